@@ -1,0 +1,1 @@
+"""A tree's shape, and compiled forward and backward induction on it."""

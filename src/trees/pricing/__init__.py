@@ -1,0 +1,1 @@
+"""Instruments, the one rollback that values them, closed forms, risk and calibration."""

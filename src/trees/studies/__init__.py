@@ -1,0 +1,1 @@
+"""Correlation error and minimal resolution, timing, and scenario revaluation."""

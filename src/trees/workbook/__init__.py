@@ -1,0 +1,1 @@
+"""File readers, the ledger, figures, report building and the command line."""
