@@ -1,0 +1,62 @@
+# Needs Python 3.11 or later and make. Everything else installs itself, from uv.lock.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+FINANCEPY := .tools/financepy
+
+# The shell reads these from its environment, so a file's name may hold any character.
+override CURVE := $(value CURVE)
+export CURVE DATE
+# Prefer this environment's kernel to a user's own "python3".
+export JUPYTER_PREFER_ENV_PATH := 1
+# Sets $uv to the system's uv, or to the copy that set-up fetches when there is none.
+FIND_UV = uv=uv; uv --version >/dev/null 2>&1 || uv=.tools/uv/bin/uv
+
+.PHONY: help setup reports test lint lab bench notebooks
+
+help: ## This list
+	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
+
+reports: $(READY) ## Run every chapter and write reports/index.html; takes CURVE=file DATE=day
+	@$(BIN)/trees report --out reports $${CURVE:+--curve "$$CURVE"} $${DATE:+--date "$$DATE"}
+
+test: $(READY) ## Run the tests, and check every chapter against its stored outputs
+	$(BIN)/pytest -q tests notebooks --nbval --nbval-current-env \
+		-n auto --maxprocesses 4 --dist loadscope
+
+lint: $(READY) ## Check style with ruff and types with mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY) ## Open the chapters in JupyterLab
+	$(BIN)/jupyter lab notebooks
+
+bench: $(READY) ## Run the full benchmarks, against QuantLib and FinancePy
+	@$(MAKE) --no-print-directory $(FINANCEPY)/.ready \
+		|| echo "FinancePy could not be installed. The benchmarks go on without it." >&2
+	@if [ -f $(FINANCEPY)/.ready ]; then set -- -p financepy "$$PWD/$(FINANCEPY)/bin/python"; fi; \
+		$(BIN)/trees report 13_benchmarks --out reports -p full true "$$@"
+
+notebooks: $(READY) ## Refresh the outputs stored in notebooks/; takes CHAPTER=05 for one
+	$(BIN)/jupyter nbconvert --execute --inplace --coalesce-streams \
+		--ExecutePreprocessor.record_timing=False --ExecutePreprocessor.store_widget_state=False \
+		notebooks/*$(CHAPTER)*.ipynb
+
+setup: $(READY) ## Install the locked dependencies into .venv, as the other targets do when needed
+
+$(READY): pyproject.toml uv.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "Python 3.11 or later is needed: try make PYTHON=python3.11" >&2; exit 1; }
+	@$(FIND_UV); $$uv --version >/dev/null 2>&1 || { echo "Fetching uv into .tools/uv"; \
+		$(PYTHON) -m venv .tools/uv && .tools/uv/bin/python -m pip install --quiet uv \
+		|| $(PYTHON) -m pip install --quiet --upgrade --target .tools/uv uv; }
+	@$(FIND_UV); VIRTUAL_ENV= UV_PROJECT_ENVIRONMENT=.venv $$uv sync --frozen --inexact \
+		--python "$$($(PYTHON) -c 'import sys; print(sys.executable)')"
+	@touch $@
+
+# FinancePy pins an older numba and is under the GPL, so it lives apart.
+$(FINANCEPY)/.ready:
+	@$(FIND_UV); $$uv venv --quiet --allow-existing --python $(BIN)/python $(FINANCEPY) \
+		&& $$uv pip install --quiet --no-config --python $(FINANCEPY)/bin/python financepy
+	@touch $@
