@@ -1,0 +1,108 @@
+"""Parameters that vary: step functions, and users' own functions made safe to call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trees.checks import Floats, InputError, increasing, numbers
+
+Parameter = float | Callable[..., Any]
+
+
+@dataclass(frozen=True, init=False)
+class Piecewise:
+    """A step function of time: `values[k]` holds up to and including `ends[k]`.
+
+    The last value also holds ever after, so its end may be left out.
+    """
+
+    ends: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __init__(self, ends: ArrayLike, values: ArrayLike) -> None:
+        times, levels = increasing("ends", ends), numbers("values", values).ravel()
+        if len(levels) - len(times) not in (0, 1):
+            raise InputError(
+                f"Piecewise has {len(times)} ends and {len(levels)} values; give a value an end"
+            )
+        object.__setattr__(self, "ends", tuple(times.tolist()))
+        object.__setattr__(self, "values", tuple(levels.tolist()))
+
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        """The times at which one value gives way to the next."""
+        return self.ends[: len(self.values) - 1]
+
+    def __call__(self, t: ArrayLike) -> Any:
+        return np.array(self.values)[np.searchsorted(self.jumps, t)]
+
+
+class UserFunction:
+    """A user's function that takes arrays, gives finite numbers and can be sent to a worker."""
+
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        check: Callable[[str, float], float] | None = None,
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"{name} must be a function, not {function!r:.60}")
+        self.name, self.check = name, check
+        self.function: Callable[..., Any] = (
+            function.function if isinstance(function, UserFunction) else function
+        )
+
+    def __call__(self, *arguments: Any) -> Floats:
+        with np.errstate(all="ignore"):
+            try:
+                result = np.asarray(self.function(*arguments), dtype=float)
+            except (TypeError, ValueError):
+                # Written for one number at a time, with `if` or the math module.
+                result = np.vectorize(self.function, otypes=[float])(*arguments)
+        values, *points = np.broadcast_arrays(result, *arguments)
+        if not np.isfinite(result).all():
+            i = np.argmin(np.isfinite(values))
+            at = ", ".join(f"{point.flat[i]:g}" for point in points)
+            raise InputError(f"{self.name}({at}) is {values.flat[i]}; it must be a finite number")
+        if self.check and result.size:
+            self.check(self.name, float(result.min()))
+            self.check(self.name, float(result.max()))
+        return values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plain pickle refuses a lambda, and a function defined in a notebook.
+        import cloudpickle
+
+        return _restore, (cloudpickle.dumps((self.name, self.function, self.check)),)
+
+    def __repr__(self) -> str:
+        return f"<function {getattr(self.function, '__name__', type(self.function).__name__)}>"
+
+
+def _restore(payload: bytes) -> UserFunction:
+    import cloudpickle
+
+    return UserFunction(*cloudpickle.loads(payload))
+
+
+def parameter(name: str, value: Any, check: Callable[[str, Any], float]) -> Parameter:
+    """A number or a function of time, with `check` applied to every value that it takes."""
+    if isinstance(value, Piecewise):
+        for level in value.values:
+            check(name, level)
+        return value
+    return UserFunction(name, value, check) if callable(value) else check(name, value)
+
+
+def at(value: Parameter, times: Floats) -> Floats:
+    """A parameter's values at `times`."""
+    return np.asarray(value(times)) if callable(value) else np.full(np.shape(times), value)
+
+
+def jumps(*values: Parameter) -> tuple[float, ...]:
+    """The times at which any of these parameters is known to jump."""
+    return tuple(t for value in values if isinstance(value, Piecewise) for t in value.jumps)

@@ -1,0 +1,225 @@
+"""What every tree offers, whatever its shape.
+
+Step i is the date `times[i]`. A subclass says how its nodes branch, in whatever order it stores
+them, and overrides `roll` and `advance` with compiled inductions. The public methods list nodes
+from the lowest rate to the highest.
+"""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trees import checks
+from trees.checks import SAME_DATE, Floats, InputError, Ints
+from trees.curve import Compounding, Curve, from_continuous
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Branching(NamedTuple):
+    """One step: a row a node, a column a branch, from down to up."""
+
+    children: Ints
+    probabilities: Floats
+    discounts: Floats  # one column if the discount is the same along every branch
+
+
+class Tree(ABC):
+    """A tree of short rates, fitted to `curve`."""
+
+    #: Whether exercise boundaries are corrected for falling between evenly spaced nodes.
+    smooth = False
+
+    def __init__(self, curve: Curve, times: Floats) -> None:
+        self.curve, self.times, self.steps = curve, times, len(times) - 1
+        self._reached = (0, np.ones(1))  # the last state prices asked for, to go on from
+
+    # The lattice, with nodes in storage order.
+
+    @abstractmethod
+    def size(self, i: int) -> int:
+        """The number of nodes at step i."""
+
+    @abstractmethod
+    def node_rates(self, i: int) -> Floats:
+        """The rate from step i to step i + 1 at each node."""
+
+    @abstractmethod
+    def branching(self, i: int) -> Branching:
+        """The moves from step i to step i + 1."""
+
+    def shape(self, i: int) -> tuple[int, int]:
+        """The nodes at step i as a grid; a one-factor tree is a single row."""
+        return 1, self.size(i)
+
+    def order(self, i: int) -> Ints:
+        """The storage positions of the nodes, from the lowest rate to the highest."""
+        return np.arange(self.size(i))
+
+    def roll(self, values: Floats, start: int, stop: int) -> Floats:
+        """Backward induction of `values` (rows × nodes) from step `start` to step `stop`."""
+        for i in range(start - 1, stop - 1, -1):
+            children, probabilities, discounts = self.branching(i)
+            values = (values[:, children] * (probabilities * discounts)).sum(axis=2)
+        return values
+
+    def advance(self, prices: Floats, start: int, stop: int) -> Floats:
+        """Forward induction of state prices from step `start` to step `stop`."""
+        for i in range(start, stop):
+            children, probabilities, discounts = self.branching(i)
+            flow = prices[:, None] * probabilities * discounts
+            prices = np.bincount(children.ravel(), flow.ravel(), self.size(i + 1)).astype(float)
+        return prices
+
+    def node_prices(self, i: int) -> Floats:
+        """State prices at step i."""
+        step, prices = self._reached
+        if step != i:
+            prices = self.advance(prices, step, i) if step < i else self.advance(np.ones(1), 0, i)
+            self._reached = (i, prices)
+        return prices
+
+    def exposures(self, maturities: Floats) -> Floats:
+        """−ln P at the last nodes for later maturities (rows), up to a constant a row.
+
+        Only a model with a bond formula has them.
+        """
+        raise InputError(
+            f"the tree ends at {self.times[-1]:g} and time {maturities[-1]:g} is needed; "
+            "build it with a later horizon"
+        )
+
+    def beyond(self, maturities: Floats) -> Floats:
+        """Zero prices (maturities × last nodes), each scaled to reprice the curve exactly."""
+        shapes = np.exp(-self.exposures(maturities))
+        scales: Floats = self.curve.discount(maturities) / (shapes @ self.node_prices(self.steps))
+        return shapes * scales[:, None]
+
+    def locate(self, times: ArrayLike) -> list[int]:
+        """The step of each time. A time between two steps is refused, never moved."""
+        wanted = np.array(times, dtype=float, ndmin=1)
+        steps = np.minimum(self.times.searchsorted(wanted - SAME_DATE), self.steps)
+        missing = ~(np.abs(self.times[steps] - wanted) <= SAME_DATE)
+        if missing.any():
+            raise InputError(
+                f"time {wanted[missing][0]:.10g} is not a date of this tree, which has "
+                f"{self.steps} steps to {self.times[-1]:g}; build it with times=[…] that include "
+                "that date, or price on the model, which does so itself"
+            )
+        return list(steps.tolist())
+
+    def present_values(self, i: int, times: Floats, amounts: Floats, spread: float = 0) -> Floats:
+        """The value at each node of step i of `amounts` paid at increasing `times`.
+
+        `spread` is a continuous rate added to every short rate.
+        """
+        if spread:
+            amounts = amounts * np.exp(-spread * (times - self.times[i]))
+        inside = int(times.searchsorted(self.times[-1] + SAME_DATE))
+        steps = self.locate(times[:inside]) if inside else []
+        if inside < len(times):
+            step, values = self.steps, (amounts[inside:] @ self.beyond(times[inside:]))[None]
+        else:
+            step = steps[-1] if steps else i
+            values = np.zeros((1, self.size(step)))
+        for paid, amount in zip(steps[::-1], amounts[:inside][::-1], strict=True):
+            step, values = paid, self.roll(values, step, paid) + amount
+        result: Floats = self.roll(values, step, i)[0]
+        return result
+
+    # For users, with nodes from the lowest rate to the highest.
+
+    def rates(self, i: int) -> Floats:
+        i = self._step(i, self.steps - 1)
+        return self.node_rates(i)[self.order(i)]
+
+    def state_prices(self, i: int) -> Floats:
+        """Today's price of 1 paid at each node of step i and nowhere else."""
+        i = self._step(i, self.steps)
+        return self.node_prices(i)[self.order(i)]
+
+    def probabilities(self, i: int) -> Floats:
+        """A row a node, a column a branch, from down to up."""
+        i = self._step(i, self.steps - 1)
+        return self.branching(i).probabilities[self.order(i)]
+
+    def children(self, i: int) -> Ints:
+        """The node of step i + 1 that each branch leads to, shaped like `probabilities`."""
+        i = self._step(i, self.steps - 1)
+        return np.argsort(self.order(i + 1))[self.branching(i).children[self.order(i)]]
+
+    def zero_prices(self, i: int, maturity: float) -> Floats:
+        """The price at each node of step i of 1 paid at `maturity`."""
+        i = self._step(i, self.steps)
+        maturity = checks.number("maturity", maturity, low=self.times[i] - SAME_DATE)
+        return self.present_values(i, np.array([maturity]), np.ones(1))[self.order(i)]
+
+    def term_structures(
+        self, i: int, maturities: ArrayLike | None = None, compounding: Compounding = "continuous"
+    ) -> "pd.DataFrame":
+        """Zero rates at step i: a row a node, a column a maturity (by default each later date)."""
+        import pandas as pd
+
+        now = self.times[self._step(i, self.steps)]
+        ends = checks.increasing(
+            "maturities", self.times[i + 1 :] if maturities is None else maturities
+        )
+        if ends[0] <= now + SAME_DATE:
+            raise InputError(f"maturities must come after step {i}, at time {now:g}")
+        with np.errstate(divide="ignore"):  # a lognormal tree's top prices can underflow
+            rates = {end: -np.log(self.zero_prices(i, end)) / (end - now) for end in ends}
+        frame: pd.DataFrame = from_continuous(pd.DataFrame(rates), compounding)
+        return frame.rename_axis(index="node", columns="maturity")
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each node that has a rate, with its state price and branch probabilities."""
+        import pandas as pd
+
+        nodes = sum(self.size(i) for i in range(self.steps))
+        if nodes > checks.MAX_NODES:
+            raise InputError(
+                f"a table of {nodes:,} nodes is past the limit of {checks.MAX_NODES:,}; "
+                "ask for rates(i) and state_prices(i) a step at a time"
+            )
+        return pd.concat([self._table(i) for i in range(self.steps)], ignore_index=True)
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        """Draw a small tree node by node and a large one as a fan; see `drawing.plot_tree`."""
+        from trees.lattices.drawing import plot_tree
+
+        return plot_tree(self, *args, **options)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({self.steps:,} steps to {self.times[-1]:g} years, "
+            f"{self.size(self.steps):,} nodes at the end)"
+        )
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        shown = [i for i in range(min(self.steps, 4)) if self.size(i) <= 9]
+        table = pd.concat([self._table(i) for i in shown]).to_html(index=False)
+        return f"<p>{self!r}{'' if len(shown) == self.steps else ', first steps'}</p>{table}"
+
+    def _table(self, i: int) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = self.probabilities(i).T
+        names = {2: ["down", "up"], 3: ["down", "middle", "up"]}.get(len(columns))
+        return pd.DataFrame(
+            {
+                "step": i,
+                "time": self.times[i],
+                "node": np.arange(self.size(i)),
+                "rate": self.rates(i),
+                "state_price": self.state_prices(i),
+                **{f"p_{names[k] if names else k}": p for k, p in enumerate(columns)},
+            }
+        )
+
+    def _step(self, i: int, last: int) -> int:
+        return checks.count("step i", i, 0, last)

@@ -1,0 +1,45 @@
+"""What a model provides so that every instrument prices on it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from trees.checks import InputError
+from trees.curve import Curve
+from trees.lattices.grid import Needs
+from trees.lattices.tree import Tree
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """Dynamics for the short rate, fitted to `curve`. Vary one with `dataclasses.replace`."""
+
+    curve: Curve
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.curve, Curve):
+            raise InputError(
+                f"curve must be a Curve, not {self.curve!r:.60}; "
+                "try Curve.flat(rate) or read_curve(path)"
+            )
+
+    @abstractmethod
+    def tree(
+        self,
+        horizon: float | None = None,
+        steps: int | None = None,
+        *,
+        times: ArrayLike | None = None,
+    ) -> Tree:
+        """The documents' own construction, in even steps or on the given times."""
+
+    @abstractmethod
+    def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
+        """The most accurate tree of about `steps` steps that has the needed dates."""
+
+    def _keep(self, **checked: Any) -> None:
+        """Replace arguments by their checked forms, which `frozen` otherwise forbids."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
