@@ -1,0 +1,22 @@
+"""Everything that a chapter imports to choose its inputs, show its results and check them."""
+
+from trees.workbook.figures import COLORS, MARKERS, explore, progress, show
+from trees.workbook.inputs import choose_curve, choose_curves, choose_history, treasury_curve
+from trees.workbook.ledger import Ledger
+from trees.workbook.text import escape, say, table
+
+__all__ = [
+    "COLORS",
+    "MARKERS",
+    "Ledger",
+    "choose_curve",
+    "choose_curves",
+    "choose_history",
+    "escape",
+    "explore",
+    "progress",
+    "say",
+    "show",
+    "table",
+    "treasury_curve",
+]
