@@ -3,3 +3,9 @@ from .curve import Curve as Curve
 from .functions import Piecewise as Piecewise
 from .lattices.tree import Tree as Tree
 from .models.base import Model as Model
+from .workbook.readers import inspect_curve as inspect_curve
+from .workbook.readers import read_curve as read_curve
+from .workbook.readers import read_curves as read_curves
+from .workbook.readers import read_history as read_history
+from .workbook.readers import read_option_quotes as read_option_quotes
+from .workbook.readers import read_yield_vols as read_yield_vols

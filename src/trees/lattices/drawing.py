@@ -108,7 +108,7 @@ def _fan(tree: Tree, ax: "Axes", last: int) -> None:
 def _heights(tree: Tree, steps: int) -> list[Floats]:
     """Where to draw the nodes: a unit apart, or under their parents if no paths meet."""
     sizes = [tree.size(i) for i in range(steps + 1)]
-    heights = [np.arange(size) - (size - 1) / 2 for size in sizes]
+    heights = [np.arange(size, dtype=float) - (size - 1) / 2 for size in sizes]
     if all(tree.children(i).size == sizes[i + 1] for i in range(steps)):
         for i in range(steps):
             children = tree.children(i)
@@ -142,7 +142,7 @@ def _labelled(tree: Tree, ax: "Axes | None", steps: int, labels: Labels) -> "Axe
     ax.spines[["left", "right", "top"]].set_visible(False)
     ax.grid(False)
     ax.figure.canvas.draw()  # settles the layout, and so the room that there is
-    room = ax.bbox.size * 72 / ax.figure.dpi
+    room = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     zoom = min(1.0, *(room / wanted))
     box, tag = (size * zoom * extent / room for size in (box, tag))  # now in the axes' units
 

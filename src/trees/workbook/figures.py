@@ -85,7 +85,7 @@ def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterab
 
 def _someone_is_there() -> bool:
     """JupyterLab lets a cell ask for input; papermill and nbval do not."""
-    kernel = getattr(get_ipython(), "kernel", None)  # type: ignore[no-untyped-call]
+    kernel = getattr(get_ipython(), "kernel", None)
     return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
 
 

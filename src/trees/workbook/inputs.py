@@ -67,7 +67,7 @@ def choose_reading(path: str, date: str | None = None, **options: Any) -> "reade
 def choose_history(path: str, **options: Any) -> pd.DataFrame:
     """`read_history` with the command line's options, saying how the file was read."""
     history = readers.read_history(path, **_options(options))
-    _announce("History", **history.attrs)  # type: ignore[misc]
+    _announce("History", *(history.attrs[key] for key in ("name", "sha256", "description")))
     return history
 
 

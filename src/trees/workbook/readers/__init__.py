@@ -1,9 +1,26 @@
 """Readers of users' files: curves, rate histories, volatilities and option quotes.
 
-`sheets` turns bytes into rows of text, `cells` parses a cell, `layout` finds the table and
-`conventions` decides what its numbers mean. docs/input-files.md gives the rules.
+`sheets` turns bytes into rows of text, `cells` parses one cell, `layout` finds the table, and
+`values` and `conventions` decide what its numbers mean. docs/input-files.md gives the rules.
 """
 
+from trees.workbook.readers.curves import (
+    Reading,
+    inspect_curve,
+    read_curve,
+    read_curves,
+    read_history,
+)
 from trees.workbook.readers.options import OPTIONS_VARIABLE
+from trees.workbook.readers.volatilities import read_option_quotes, read_yield_vols
 
-__all__ = ["OPTIONS_VARIABLE"]
+__all__ = [
+    "OPTIONS_VARIABLE",
+    "Reading",
+    "inspect_curve",
+    "read_curve",
+    "read_curves",
+    "read_history",
+    "read_option_quotes",
+    "read_yield_vols",
+]

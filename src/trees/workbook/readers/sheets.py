@@ -124,7 +124,7 @@ def _workbook(data: bytes) -> dict[str, list[Row]]:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             for sheet in book.worksheets:
-                sheet.reset_dimensions()  # type: ignore[attr-defined]  # some writers misstate them
+                sheet.reset_dimensions()  # some writers misstate them
                 lines = []
                 for line, cells in enumerate(sheet.iter_rows(), 1):
                     _within(count := count + len(cells) + 1, MAX_CELLS, "cells")

@@ -1,0 +1,101 @@
+"""What kind of rates a table holds and how they compound, each with the reason for thinking so."""
+
+import re
+
+import numpy as np
+
+from trees.checks import InputError
+from trees.workbook.readers.layout import Quotes
+from trees.workbook.readers.options import CURVE_KINDS, flag
+from trees.workbook.readers.values import numbers
+from trees.workbook.readers.words import has, plain, which
+
+_PERIODS: dict[str, str | int] = {
+    "continuous": "continuous",
+    "annual": 1,
+    "semiannual": 2,
+    "quarterly": 4,
+    "monthly": 12,
+}
+
+
+def from_fred(quotes: Quotes) -> bool:
+    """Whether the maturities are FRED's names for the Treasury's par yields."""
+    return _all_labels(quotes, r"dgs\d+(mo)?")
+
+
+def _all_labels(quotes: Quotes, pattern: str) -> bool:
+    return all(re.fullmatch(pattern, label, re.I) for label in quotes.entries["label"].unique())
+
+
+def curve_kind(quotes: Quotes, file_name: str) -> tuple[str, str]:
+    """The kind by the nearest evidence: the header, the title, the labels, notes, the name."""
+    header, table = quotes.header, quotes.table
+    ask = f"Give {flag('kind', *CURVE_KINDS)}."
+    factors = _could_be_factors(quotes)
+    treasury = _all_labels(quotes, r"[\d.,]+ +(mo|month|yr)|bc_.*") and (
+        quotes.across or has(header, "yield")
+    )
+    if has(header, "volatility") or has(f"{table.title} {file_name}", "volatility") > has(
+        header, "quote"
+    ):
+        raise InputError("it holds volatilities, not a curve. Give a file of rates.")
+    evidence = {
+        "as the header says": header,
+        "as the title says": table.title,
+        "by the Treasury's labels": "par" * (treasury or from_fred(quotes)),
+        "as the notes say": table.footer,
+        "by the file's name": file_name,
+    }
+    for reason, text in evidence.items():
+        # A "discount curve" or a "zero price" is one of factors only if the numbers agree.
+        if has(text, "discount") and (factors or (text is header and not has(text, "par"))):
+            if not factors and re.search("rate|yield", text, re.I):
+                break
+            return "discount", reason
+        if has(text, "forward") and text in (header, table.title):
+            raise InputError(
+                "it speaks of forward rates, which make no curve here. If the quotes are zero "
+                f"rates, par yields or discount factors, say so. {ask}"
+            )
+        if len(named := which([text], ("zero", "par"))) == 1:
+            return named[0], reason
+        if named:
+            break
+    else:
+        if factors:
+            raise InputError(f"the quotes could be discount factors, or rates in percent. {ask}")
+        if has(header, "market"):
+            return "par", "taken as swap quotes, since markets do not quote zero rates"
+        if header and not quotes.across and not has(header, "yield"):
+            return "zero", "assumed for a plain table; --kind par says otherwise"
+    raise InputError(f"it does not say whether the quotes are par yields or zero rates. {ask}")
+
+
+def _could_be_factors(quotes: Quotes) -> bool:
+    """Whether the numbers are prices of 1 that imply ordinary rates."""
+    raw, own = numbers(quotes.entries)
+    given = ~np.isnan(raw)
+    prices, times = raw[given], quotes.entries["maturity"].to_numpy()[given]
+    if not np.isnan(own).all() or prices.min() <= 0 or has(quotes.header, "percent"):
+        return False
+    logs = -np.log(prices)
+    return bool(np.all((-0.02 * times - 1e-4 <= logs) & (logs <= 0.25 * times + 1e-4)))
+
+
+def compounding(quotes: Quotes, kind: str, file_name: str) -> tuple[str | int, str]:
+    """How zero rates compound, or the coupons a year of par yields."""
+    prose = plain(f"{quotes.table.title} {quotes.table.footer}")
+    # In prose a word counts only beside "compounded" or "coupon": "annual report" does not.
+    phrases = re.findall(
+        r"(?:\w+ ){0,2}(?:compound|coupon|fixed|equivalent)\w*:?(?: \w+){0,2}", prose
+    )
+    if len(named := which([quotes.header, " ".join(phrases)], tuple(_PERIODS))) > 1:
+        ask = flag("compounding", *(str(_PERIODS[name]) for name in named))
+        raise InputError(f"it speaks of {' and '.join(named)} compounding. Give {ask}.")
+    if named:
+        return _PERIODS[named[0]], "as the file says"
+    if kind == "zero":
+        return "continuous", "assumed"
+    swaps = has(f"{quotes.header} {prose} {file_name}", "swap") or has(quotes.header, "market")
+    return (1, "assumed for swaps") if swaps else (2, "as for Treasury bonds")

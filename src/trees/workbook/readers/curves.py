@@ -1,0 +1,260 @@
+"""Curves and rate histories from files."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from trees import checks
+from trees.checks import Floats, InputError
+from trees.curve import Curve
+from trees.workbook.readers import cells, conventions
+from trees.workbook.readers.layout import Quotes
+from trees.workbook.readers.options import CURVE_KINDS, Options, checked, choice, flag
+from trees.workbook.readers.sheets import FilePath, Source, opened
+from trees.workbook.readers.values import (
+    Decimals,
+    choose_sheet,
+    decimals,
+    rate_unit,
+    without_repeats,
+)
+
+Day = str | dt.date
+MAX_MATURITIES = 20_000
+MAX_PAR_YIELDS = 1_000  # the bootstrap solves for all of them at once
+_NAMES = {"zero": "zero rates", "par": "par yields", "discount": "discount factors"}
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A curve and how its file was understood. `quotes` are decimals, one for each of `times`."""
+
+    curve: Curve
+    name: str
+    sha256: str
+    date: dt.date | None
+    kind: str
+    unit: str
+    compounding: str | int | None  # coupons a year for par yields; None for discount factors
+    times: Floats
+    quotes: Floats
+    skipped: tuple[str, ...]  # the maturities whose quote is missing
+    description: str
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.description}"
+
+
+def read_curve(
+    path: FilePath, date: Day | None = None, kind: str | None = None, **options: Unpack[Options]
+) -> Curve:
+    """The curve in a CSV, TSV or .xlsx file, on `date` or else on its newest day.
+
+    `kind` is "zero", "par" or "discount". The curve's `description` says how the file was read.
+    """
+    return inspect_curve(path, date, kind, **options).curve
+
+
+def inspect_curve(
+    path: FilePath, date: Day | None = None, kind: str | None = None, **options: Unpack[Options]
+) -> Reading:
+    """`read_curve`, with a record of what was read, assumed and skipped."""
+    with opened(path) as source:
+        file = _CurveFile(source, kind, checked(options))
+        return file.reading(one_day(file.entries, date, file.options))
+
+
+def read_curves(
+    path: FilePath, last: int | None = None, kind: str | None = None, **options: Unpack[Options]
+) -> dict[dt.date, Curve]:
+    """The curve of every day that has quotes, or of the `last` such days, oldest first."""
+    with opened(path) as source:
+        file = _CurveFile(source, kind, checked(options))
+        days = _dated(file.entries).dropna(subset="value")["day"].drop_duplicates().sort_values()
+        days = days if last is None else days.tail(checks.count("last", last))
+        chosen = file.entries[file.entries["day"].isin(days)]
+        readings = (file.reading(entries) for _, entries in chosen.groupby("day"))
+        return {reading.date: reading.curve for reading in readings if reading.date}
+
+
+def read_history(
+    path: FilePath, kind: str | None = None, **options: Unpack[Options]
+) -> pd.DataFrame:
+    """Rates as quoted, in decimals: a row a day, oldest first, and a column a maturity in years.
+
+    A missing quote is NaN, and a day with none is left out. A lone series whose name gives no
+    maturity keeps its name. `attrs` holds the file's name, its hash and how it was read.
+    """
+    options = checked(options)
+    with opened(path) as source:
+        quotes = choose_sheet(source, options, _wanted(kind))
+        rates = _rates(quotes, options)
+        entries = _dated(quotes.entries).assign(value=rates.values)
+        key = "label" if entries["maturity"].isna().all() else "maturity"
+        given = without_repeats(entries, ["day", key], options.get("duplicates"))
+    history = given.pivot(index="day", columns=key, values="value")
+    first, last = (day.date() for day in history.index[[0, -1]])
+    description = (
+        f"{len(history):,} days from {first} to {last}, {history.shape[1]} series. Unit: "
+        f"{rates.unit} ({rates.reason}). Missing quotes skipped: {entries['value'].isna().sum():,}."
+    )
+    history = history.rename_axis(index="date", columns="maturity")
+    description = " ".join([description, *quotes.table.notes])
+    history.attrs = {"name": source.name, "sha256": source.sha256, "description": description}
+    return history
+
+
+def one_day(entries: pd.DataFrame, date: Day | None, options: Options) -> pd.DataFrame:
+    """The entries of `date`, or of the newest day that has a quote."""
+    if date is None and entries["day"].isna().all():
+        return entries
+    days = _dated(entries).dropna(subset="value")["day"]
+    day = days.max() if date is None else pd.Timestamp(_asked(date, options))
+    if not (days == day).any():
+        near = [d for d in (days[days < day].max(), days[days > day].min()) if pd.notna(d)]
+        raise InputError(
+            f"there are no quotes on {day.date()}. The nearest with data: "
+            f"{' and '.join(str(d.date()) for d in near)}. Give {flag('date', 'DAY')}."
+        )
+    return entries.loc[entries["day"] == day]
+
+
+def _asked(date: Day, options: Options) -> dt.date:
+    days = cells.date(str(date).strip()) or {}
+    if (order := options.get("date_order")) in days:
+        return days[order]
+    if len(set(days.values())) != 1:
+        cause = "could have its day or its month first" if days else "is not a day"
+        raise InputError(f"date {str(date)!r} {cause}. Write it as YYYY-MM-DD.")
+    return next(iter(days.values()))
+
+
+def _dated(entries: pd.DataFrame) -> pd.DataFrame:
+    if entries["day"].isna().all():
+        raise InputError("it has no dates. Give a file with a column of dates, or ask for no date.")
+    return entries
+
+
+def _wanted(kind: str | None) -> list[str]:
+    kind = choice("kind", kind, CURVE_KINDS)
+    return [kind, "quote"] if kind else ["quote"]
+
+
+def _rates(quotes: Quotes, options: Options) -> Decimals:
+    def by_size(rates: Floats) -> str:
+        as_published = conventions.from_fred(quotes) and np.allclose(rates, rates.round(2), 0, 1e-9)
+        return "percent" if as_published and quotes.across else rate_unit(rates)
+
+    texts = [quotes.header, quotes.table.title, quotes.table.footer]
+    rates = decimals(quotes.entries, options.get("unit"), texts, by_size)
+    if np.nanmax(np.abs(rates.values)) > 1:
+        entry = quotes.entries.iloc[int(np.nanargmax(np.abs(rates.values)))]
+        raise InputError(
+            f"line {entry['line']}, {entry['label']}: {entry['text']} ({rates.unit}) is a rate "
+            f"past 100%. Mend it, or give {flag('unit', 'percent', 'bp')}."
+        )
+    return rates
+
+
+class _CurveFile:
+    """A file's quotes as decimals, with the conventions that hold on all its days."""
+
+    def __init__(self, source: Source, kind: str | None, options: Options) -> None:
+        self.source, self.options = source, options
+        self.quotes = quotes = choose_sheet(source, options, _wanted(kind))
+        if quotes.entries["day"].notna().any() and quotes.entries["maturity"].nunique() < 2:
+            raise InputError(
+                "it is the history of one rate, not a curve. Give a file with several "
+                "maturities, or read this one with read_history."
+            )
+        self.kind, reason = (
+            (kind.lower(), "as asked") if kind else conventions.curve_kind(quotes, source.name)
+        )
+        self.how = [f"Kind: {_NAMES[self.kind]} ({reason})."]
+        self.compounding: str | int | None = None
+        if self.kind == "discount":
+            values = decimals(quotes.entries, options.get("unit"), [], _factor_unit)
+            self.how += [f"Unit: {values.unit} ({values.reason}). Compounding: none."]
+        else:
+            values, reason = _rates(quotes, options), "as asked"
+            self.compounding = options.get("compounding")
+            if not self.compounding:
+                self.compounding, reason = conventions.compounding(quotes, self.kind, source.name)
+            if self.kind == "par" and self.compounding == "continuous":
+                raise InputError(
+                    f"par yields need coupons a year: {flag('compounding', '1', '2')}."
+                )
+            names = {1: "annual", 2: "semiannual", 4: "quarterly", "continuous": "continuous"}
+            name = names.get(self.compounding, f"{self.compounding} times a year")
+            self.how += [f"Unit: {values.unit} ({values.reason}). Compounding: {name} ({reason})."]
+        self.unit = values.unit
+        self.entries = quotes.entries.assign(value=values.values).round({"maturity": 12})
+
+    def reading(self, entries: pd.DataFrame) -> Reading:
+        """The curve of one day's entries."""
+        given = without_repeats(entries, ["maturity"], self.options.get("duplicates"))
+        given = given.sort_values("maturity")
+        skipped = tuple(entries["label"][~entries["maturity"].isin(given["maturity"])])
+        times, values = given["maturity"].to_numpy(), given["value"].to_numpy()
+        day = None if pd.isna(given["day"].iloc[0]) else given["day"].iloc[0].date()
+        limit = MAX_PAR_YIELDS if self.kind == "par" else MAX_MATURITIES
+        if len(times) > limit:
+            raise InputError(
+                f"{len(times):,} maturities are past the limit of {limit:,}. Thin them."
+            )
+        if self.kind != "discount" and not self.options.get("unit"):
+            _refuse_mixed_units(given)
+        sentences = [
+            f"{len(times)} quotes from {times[0]:.4g} to {times[-1]:.4g} years.",
+            f"Date: {day or 'none in the file'}.",
+            *self.how,
+            *[f"Skipped as missing: {', '.join(skipped)}."] * bool(skipped),
+            *self.quotes.table.notes,
+        ]
+        if len(given) + len(skipped) < len(entries):
+            sentences.append(
+                f"Repeated maturities: kept the {self.options.get('duplicates', 'first')}."
+            )
+        try:
+            curve = self._curve(times, values)
+        except InputError as error:
+            raise InputError(
+                f"as {_NAMES[self.kind]}{f' on {day}' if day else ''}, {error}"
+            ) from None
+        description = " ".join(sentences)
+        return Reading(
+            replace(curve, description=f"{self.source.name}: {description}"),
+            *(self.source.name, self.source.sha256, day, self.kind, self.unit, self.compounding),
+            *(times, values, skipped, description),
+        )
+
+    def _curve(self, times: Floats, values: Floats) -> Curve:
+        if self.compounding is None:
+            return Curve.from_discount_factors(times, values)
+        if self.kind == "par":
+            return Curve.from_par_yields(times, values, int(self.compounding))
+        return Curve.from_zero_rates(times, values, self.compounding)
+
+
+def _factor_unit(factors: Floats) -> str:
+    if 2 < factors.max() < 50:
+        raise InputError(
+            f"{factors.max():g} is no discount factor. Give {flag('kind', 'zero', 'par')}."
+        )
+    return "percent" if factors.max() >= 50 else "decimal"
+
+
+def _refuse_mixed_units(day: pd.DataFrame) -> None:
+    """Refuse a rate that is about a hundredth of its neighbour, as 0.043 is beside 4.25."""
+    rates = day["value"].to_numpy()
+    low, high = np.minimum(rates[:-1], rates[1:]), np.maximum(rates[:-1], rates[1:])
+    if (mixed := (high > 0.02) & (np.abs(100 * low - high) < 0.25 * high)).any():
+        a, b = (day.iloc[int(mixed.argmax()) + k] for k in (0, 1))
+        raise InputError(
+            f"line {a['line']} has {a['text']} for {a['label']} and line {b['line']} has "
+            f"{b['text']} for {b['label']}, which look like two units. Write all in one, or "
+            f"confirm it with {flag('unit', 'percent', 'decimal')}."
+        )

@@ -1,0 +1,135 @@
+"""From a sheet's texts to decimals: the sheet, the unit, and missing or repeated quotes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trees.checks import Floats, InputError
+from trees.workbook.readers import cells
+from trees.workbook.readers.layout import Quotes, find_quotes
+from trees.workbook.readers.options import Options, flag
+from trees.workbook.readers.sheets import Source
+from trees.workbook.readers.words import has, which
+
+SCALES = {"percent": 1e-2, "decimal": 1.0, "bp": 1e-4}
+
+
+@dataclass(frozen=True)
+class Decimals:
+    """Numbers as decimals (NaN where missing), the unit that they had, and how that is known."""
+
+    values: Floats
+    unit: str
+    reason: str
+
+
+def sheet_names(source: Source, options: Options) -> list[str]:
+    """The sheet that was asked for, or else all."""
+    if not (asked := options.get("sheet")):
+        return list(source.sheets)
+    if found := [name for name in source.sheets if name.strip().lower() == asked.strip().lower()]:
+        return found
+    names = ", ".join(map(repr, filter(None, source.sheets))) or "none, being a text file"
+    raise InputError(f"there is no sheet {asked!r}. It has {names}.")
+
+
+def choose_sheet(source: Source, options: Options, wanted: Sequence[str]) -> Quotes:
+    """The quotes of the one sheet that has any, or of the one that its name singles out."""
+    found, refusals = {}, {}
+    for name in sheet_names(source, options):
+        try:
+            found[name] = find_quotes(source.sheets[name], options, wanted)
+            found[name].table.title += f" {name}"
+        except InputError as error:
+            # A sheet with a faulty table stays a candidate, lest another be read in its place.
+            if len(source.sheets) == 1 or not str(error).startswith("found no"):
+                refusals[name] = f"sheet {name!r}: {error}" if name else str(error)
+    names = [*found, *refusals]
+    for unwanted in ("forward", "short end"):
+        names = [name for name in names if not has(name, unwanted)] or names
+    if wanted[0] != "quote":
+        names = [name for name in names if has(name, wanted[0])] or names
+    if len(names) != 1:
+        listed = ", ".join(map(repr, names or source.sheets))
+        state = "several sheets hold" if names else "no sheet holds"
+        raise InputError(f"{state} a table of quotes: {listed}. Give {flag('sheet', 'NAME')}.")
+    if names[0] in refusals:
+        raise InputError(refusals[names[0]])
+    if len(source.sheets) > 1:
+        found[names[0]].table.notes.insert(0, f"Read the sheet {names[0]!r}.")
+    return found[names[0]]
+
+
+def numbers(entries: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Each entry's number and the size of its own unit, if it has one; NaN stands for none."""
+    codes, texts = pd.factorize(entries["text"])
+    parsed = np.full((len(texts), 2), np.nan)
+    for k, text in enumerate(texts.tolist()):
+        if found := cells.number(text):
+            parsed[k] = found
+        elif not cells.is_missing(text):
+            entry = entries.iloc[int(np.argmax(codes == k))]
+            raise InputError(
+                f"line {entry['line']}, {entry['label']}: {text!r} is not a number. "
+                "Mend it, or leave it blank to skip it."
+            )
+    if np.isnan(parsed[:, 0]).all():
+        raise InputError("every quote is missing. Download or save the file again.")
+    return parsed[codes, 0], parsed[codes, 1]
+
+
+def decimals(
+    entries: pd.DataFrame, unit: str | None, texts: list[str], by_size: Callable[[Floats], str]
+) -> Decimals:
+    """Apply a cell's own unit, else the option, else one named in `texts`, else the likely one."""
+    raw, own = numbers(entries)
+    bare = raw[np.isnan(own) & ~np.isnan(raw)]
+    if not bare.size:
+        unit, reason = "percent" if np.nanmax(own) == 1e-2 else "bp", "marked so"
+    elif unit:
+        reason = "as asked"
+    elif len(named := which(texts, tuple(SCALES))) == 1:
+        unit, reason = named[0], "as the file says"
+    else:
+        unit, reason = by_size(bare), "by their size"
+    return Decimals(raw * np.where(np.isnan(own), SCALES[unit], own), unit, reason)
+
+
+def rate_unit(rates: Floats) -> str:
+    """Percent if a rate reaches 1; decimal if that gives ordinary rates; otherwise a refusal."""
+    size = np.abs(rates).max()
+    if size >= 1:
+        return "percent"
+    # Percentages are quoted to two or three places, and decimals need four to show a basis point.
+    fine = np.abs(rates - rates.round(3)).max() > 1e-9
+    ordinary = size >= 0.005 and np.ptp(rates) <= 0.0601
+    if size == 0 or (size <= 0.2 and rates.min() >= -0.02 and (fine or ordinary)):
+        return "decimal"
+    raise InputError(
+        f"the rates run from {rates.min():g} to {rates.max():g}, so near zero that they could be "
+        f"percent or decimals. Give {flag('unit', 'percent', 'decimal')}."
+    )
+
+
+def without_repeats(entries: pd.DataFrame, keys: list[str], how: str | None) -> pd.DataFrame:
+    """The entries that have a value, one for each combination of `keys`."""
+    entries = entries.dropna(subset="value")
+    repeats = entries[entries.duplicated(keys, keep=False)]
+    if repeats.empty:
+        return entries
+    groups = repeats.groupby(keys, dropna=False)["value"]
+    clashes = repeats[groups.transform("max") - groups.transform("min") > 1e-12]
+    if len(clashes) and not how:
+        clash = next(iter(clashes.groupby(keys, dropna=False)))[1].drop_duplicates("value")
+        a, b = clash.iloc[0], clash.iloc[1]
+        raise InputError(
+            f"there are two quotes for {a['label']}: {a['text']} on line {a['line']} and "
+            f"{b['text']} on line {b['line']}. Delete one, or give "
+            f"{flag('duplicates', 'first', 'last', 'mean')}."
+        )
+    rule: Any = how or "first"
+    merged = entries.groupby(keys, dropna=False)["value"].transform(rule)
+    return entries.assign(value=merged).drop_duplicates(keys)

@@ -1,0 +1,191 @@
+"""Yield volatilities, and cap and swaption quotes, from files."""
+
+import re
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from trees.checks import Floats, InputError
+from trees.workbook.readers import cells
+from trees.workbook.readers.curves import Day, one_day
+from trees.workbook.readers.layout import Table, find_table, pick_column
+from trees.workbook.readers.options import Options, checked, choice, flag
+from trees.workbook.readers.sheets import FilePath, Row, opened
+from trees.workbook.readers.values import (
+    choose_sheet,
+    decimals,
+    numbers,
+    rate_unit,
+    sheet_names,
+    without_repeats,
+)
+from trees.workbook.readers.words import has, which
+
+_KINDS = ("normal", "black", "price")
+_INSTRUMENTS = ("cap", "floor", "payer", "receiver", "swaption")
+_TERMS = ["instrument", "expiry", "tenor", "strike"]
+
+
+def read_yield_vols(
+    path: FilePath, date: Day | None = None, **options: Unpack[Options]
+) -> tuple[Floats, Floats]:
+    """Maturities and proportional volatilities, as `BlackDermanToy` takes them in `yield_vol`."""
+    options = checked(options)
+    with opened(path) as source:
+        quotes = choose_sheet(source, options, ["volatility"])
+        if re.search("rate|yield", quotes.header, re.I) and not (
+            has(quotes.header, "volatility") or options.get("column")
+        ):
+            raise InputError(
+                f"{quotes.header!r} names no volatility. Give {flag('column', 'NAME')}."
+            )
+        texts = [quotes.header, quotes.table.title]
+        vols = decimals(quotes.entries, options.get("unit"), texts, _black_unit)
+        entries = one_day(_positive(quotes.entries.assign(value=vols.values)), date, options)
+        given = without_repeats(entries, ["maturity"], options.get("duplicates"))
+    given = given.sort_values("maturity")
+    return given["maturity"].to_numpy(), given["value"].to_numpy()
+
+
+def read_option_quotes(
+    path: FilePath, kind: str | None = None, **options: Unpack[Options]
+) -> pd.DataFrame:
+    """Cap and swaption quotes, from one row each or from a swaption matrix of expiry by tenor.
+
+    The columns are instrument, expiry, tenor (the deal ends at their sum), strike (NaN at the
+    money), quote and kind: a "normal" or "black" volatility as a decimal, or a "price".
+    `attrs` holds the file's name, its hash and how it was read.
+    """
+    options, kind = checked(options), choice("kind", kind, _KINDS)
+    with opened(path) as source:
+        sheets = [name for name in sheet_names(source, options) if source.sheets[name]]
+        if len(sheets) != 1:
+            raise InputError(f"which of the sheets {sheets}? Give {flag('sheet', 'NAME')}.")
+        rows, name = source.sheets[sheets[0]], f"{sheets[0]} {source.name}"
+        entries, header, table = _matrix(rows, name) or _listed(find_table(rows), name, options)
+        texts = [header, table.title]
+        kind, reason = (kind, "as asked") if kind else _kind(entries, [*texts, name])
+        if kind == "price":
+            values, unit = numbers(entries)[0], "as written"
+        else:
+            by_size = _normal_unit if kind == "normal" else _black_unit
+            vols = decimals(entries, options.get("unit"), texts, by_size)
+            values, unit = vols.values, f"{vols.unit} ({vols.reason})"
+        entries = _positive(entries.assign(value=values))
+        given = without_repeats(entries, _TERMS, options.get("duplicates"))
+    quotes = given[_TERMS].assign(quote=given["value"], kind=kind).reset_index(drop=True)
+    how = f"{len(quotes)} quotes. Kind: {kind} ({reason}). Unit: {unit}."
+    description = " ".join(
+        [how, f"Missing quotes skipped: {np.isnan(values).sum()}.", *table.notes]
+    )
+    quotes.attrs = {"name": source.name, "sha256": source.sha256, "description": description}
+    return quotes
+
+
+def _matrix(rows: list[Row], name: str) -> tuple[pd.DataFrame, str, Table] | None:
+    """Expiries down the first column and tenors across, if that is the sheet's layout."""
+    top = next((i for i, r in enumerate(rows) if sum(map(cells.is_value, r.cells)) > 1), None)
+    if top is None:
+        return None
+    names = rows[top].cells
+    tenors = {k: t for k, text in enumerate(names) if (t := cells.tenor(text))}
+    if (
+        len(tenors) < 2
+        or 0 in tenors
+        or which([names[0]], ("cap", "floor", "swaption")) == [names[0].lower()]
+    ):
+        return None
+    if any(
+        has(cell, "key") for row in rows[max(top - 1, 0) : top] for cell in row.cells if row.at(2)
+    ):
+        return None  # a header of names stands above, so this is a row of quotes
+    table = Table(names, rows[top + 1 :], " ".join(c for row in rows[:top] for c in row.cells))
+    words = f"{names[0]} {table.title} {name}"
+    if which([words], ("cap", "floor", "strike")) and not has(words, "swaption"):
+        raise InputError("list caps one a row, under the header maturity, strike, volatility.")
+    table.keep(0, cells.tenor, list(tenors))
+    entries = [
+        (row.line, f"{row.at(0)} into {names[k]}", row.at(k), cells.tenor(row.at(0)), tenor)
+        for row in table.body
+        for k, tenor in tenors.items()
+    ]
+    frame = pd.DataFrame(entries, columns=["line", "label", "text", "expiry", "tenor"])
+    return frame.assign(instrument="swaption", strike=np.nan), names[0], table
+
+
+def _listed(table: Table, name: str, options: Options) -> tuple[pd.DataFrame, str, Table]:
+    """One quote a row."""
+    groups = ("instrument", "expiry", "tenor", "strike")
+    column = {group: found[0] for group in groups if (found := table.named(group))}
+    ends = [k for k in table.named("maturity") if k not in column.values()]
+    if "tenor" not in column and not ends:
+        raise InputError("head the columns expiry, tenor (or end), strike and volatility or price.")
+    last = column["tenor"] if "tenor" in column else ends[0]
+    value = pick_column(table, [*column.values(), *ends], options, ["volatility", "price", "quote"])
+    table.keep(last, cells.tenor, [value])
+    named = which([table.names[value], table.title, name], ("cap", "floor", "swaption"))
+    usual = named[0] if len(named) == 1 else "swaption" if "expiry" in column else "cap"
+    entries = []
+    for row in table.body:
+        said = {group: row.at(k).lower() for group, k in column.items()}
+        instrument = next((i for i in _INSTRUMENTS if i in said.get("instrument", usual)), None)
+        unit = cells.period(table.names[column["expiry"]]) if "expiry" in column else 1
+        expiry = cells.tenor(said.get("expiry", "0"), unit)
+        tenor = cells.tenor(row.at(last), cells.period(table.names[last])) or 0
+        tenor -= 0 if "tenor" in column else expiry or 0
+        if instrument is None or expiry is None or tenor <= 0:
+            raise InputError(
+                f"line {row.line} needs an instrument ({', '.join(_INSTRUMENTS)}), an expiry such "
+                "as 6M, and an end after the expiry."
+            )
+        strike = said.get("strike", "").replace("atm", "")
+        label = f"the {instrument} of {expiry:g} into {tenor:g} years"
+        entries.append((row.line, label, row.at(value), instrument, expiry, tenor, strike))
+    frame = pd.DataFrame(entries, columns=["line", "label", "text", *_TERMS])
+    strikes, written = np.full(len(frame), np.nan), frame["strike"]
+    if not all(map(cells.is_missing, written)):
+        texts = [table.names[column["strike"]]]
+        strikes = decimals(frame.assign(text=written), None, texts, _strike_unit).values
+    return frame.assign(strike=strikes), table.names[value], table
+
+
+def _kind(entries: pd.DataFrame, texts: list[str]) -> tuple[str, str]:
+    if len(named := which(texts, _KINDS)) == 1:
+        return named[0], "as the file says"
+    raw, own = numbers(entries)
+    unit = which(texts[:2], ("percent", "bp"))
+    scale = {"percent": 1e-2, "bp": 1e-4}[unit[0]] if len(unit) == 1 else 1.0
+    size = np.nanmax(raw * np.where(np.isnan(own), scale, own))
+    if size < 0.03 and not named:
+        return "normal", "by their size"
+    if size > 0.05 and not named and (len(unit) == 1 or not np.isnan(own).all()):
+        return "black", "by their size"
+    raise InputError(f"it does not say what the quotes are. Give {flag('kind', *_KINDS)}.")
+
+
+def _normal_unit(vols: Floats) -> str:
+    return "decimal" if vols.max() < 0.05 else "percent" if vols.max() < 5 else "bp"
+
+
+def _black_unit(vols: Floats) -> str:
+    if 1 < vols.max() < 3:
+        raise InputError(
+            f"a volatility of {vols.max():g} could be in percent or a decimal. "
+            f"Give {flag('unit', 'percent', 'decimal')}."
+        )
+    return "percent" if vols.max() > 1 else "decimal"
+
+
+def _strike_unit(strikes: Floats) -> str:
+    try:
+        return rate_unit(strikes)
+    except InputError:
+        raise InputError("head the strikes 'strike (%)' or 'strike (decimal)'.") from None
+
+
+def _positive(entries: pd.DataFrame) -> pd.DataFrame:
+    if len(negative := entries[entries["value"] < 0]):
+        entry = negative.iloc[0]
+        raise InputError(f"line {entry['line']}: {entry['text']} is negative. Mend that quote.")
+    return entries

@@ -1,0 +1,59 @@
+"""The words of headers, titles and file names that say what a table holds."""
+
+import re
+
+_MATURITY = "maturit[a-zé]*|mat|tenors?|terms?|time|t|ttm|horizon|laufzeit|[ée]ch[ée]ance|plazo"
+_DATE = "dates?|datum|fecha|as ?of"
+_NO_AMOUNT = r"(?<!\d)(?<!\d )"  # "up 5 bp" is no statement of the unit
+_GROUPS = {
+    "key": f"{_MATURITY}|{_DATE}|expiry",
+    "maturity": rf"{_MATURITY}|(?<!per )(?<!a )(?:years?|yrs|months?|weeks|days)|period|end",
+    "date": _DATE,
+    "quote": "rates?|yields?|quotes?|zero|spot|par|swaps?|discount|df|mid|zins[a-z]*|taux|tasa",
+    "zero": "zeros?|spot|zerorates?",
+    "par": "par|swaps?|ois|cmt|constant maturity|ytm|yields? to maturity",
+    "discount": "discount|dfs?|discountfactors?|factors?|prices?",
+    "forward": "forwards?|fwds?",
+    "yield": "yields?",
+    "swap": "swaps?|ois",
+    "market": "quotes?",
+    "short end": "short end",
+    "percent": _NO_AMOUNT + "(?:%|percent(?:age)?|per cent|pct)",
+    "decimal": "decimals?(?! (?:places?|points?|commas?))",
+    "bp": _NO_AMOUNT + "(?:bps?|basis points?)",
+    "volatility": "vols?|volatilit[a-zé]*|sigma",
+    "normal": "(?<!log )normal|bachelier",
+    "black": "black|log ?normal",
+    "price": "prices?|premiums?",
+    "instrument": "instrument|type|product",
+    "expiry": "expiry|expiries|expiration|start",
+    "tenor": "tenors?|length",
+    "strike": "strikes?",
+    "cap": "caps?",
+    "floor": "floors?",
+    "swaption": "swaptions?",
+    "continuous": "continuous(?:ly)?|cont",
+    "annual": "(?<!semi )annual(?:ly)?",
+    "semiannual": "semi ?annual(?:ly)?|bond equivalent",
+    "quarterly": "quarterly",
+    "monthly": "monthly",
+}
+_PATTERNS = {
+    name: re.compile(rf"(?:(?<![a-z])|(?=%))(?:{words})(?:(?![a-z])|(?<=%))")
+    for name, words in _GROUPS.items()
+}
+
+
+def plain(text: str) -> str:
+    """Lower case, with the joints of `zero_rate` and `semi-annual` as spaces."""
+    return re.sub("[_-]", " ", text.lower())
+
+
+def has(text: str, group: str) -> bool:
+    """Whether a text holds a whole word of the group."""
+    return bool(_PATTERNS[group].search(plain(text)))
+
+
+def which(texts: list[str], groups: tuple[str, ...]) -> list[str]:
+    """The groups named by the first of `texts` that names any."""
+    return next(filter(None, ([g for g in groups if has(text, g)] for text in texts)), [])
