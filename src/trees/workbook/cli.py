@@ -1,0 +1,179 @@
+"""The `trees` command. Each command imports what it needs, so that `--help` answers at once."""
+
+import os
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+class _Stop(click.ClickException):
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(" ".join(message.splitlines()))
+        self.exit_code = status  # type: ignore[misc]
+
+
+class _Commands(click.Group):
+    """Turns every refusal into one line and an exit code."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from trees.checks import InputError
+
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            raise _Stop(error.format_message(), 2) from error
+        except InputError as error:
+            raise _Stop(str(error), 2) from error
+        except BrokenPipeError:  # click ends quietly, as `| head` expects
+            raise
+        except OSError as error:
+            raise _Stop(str(error), 1) from error
+        except KeyboardInterrupt:
+            raise _Stop("interrupted", 130) from None
+
+
+def _reader_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The options that settle what a curve file leaves open."""
+    options: list[tuple[str, str | list[str], str]] = [
+        ("date", "DAY", "The day to read from a file of many days. [default: the newest]"),
+        ("kind", ["zero", "par", "discount"], "What the file's numbers are."),
+        ("unit", ["percent", "decimal", "bp"], "The unit of its rates."),
+        ("compounding", "continuous|N", "Periods a year; for par yields, coupons a year."),
+        ("date-order", ["dmy", "mdy"], "Whether 03/04/2023 has its day or its month first."),
+        ("sheet", "NAME", "The sheet to read from a workbook."),
+        ("column", "NAME", "The column of rates to read, if there are several."),
+        ("duplicates", ["first", "last", "mean"], "Which of two rates for one maturity counts."),
+        ("decimal", ["point", "comma"], "The decimal mark."),
+        ("encoding", "NAME", "The text encoding, such as cp1252."),
+    ]
+    for name, values, text in reversed(options):
+        if isinstance(values, str):
+            command = click.option(f"--{name}", metavar=values, help=text)(command)
+        else:
+            choice = click.Choice(values, case_sensitive=False)
+            command = click.option(f"--{name}", type=choice, help=text)(command)
+    return command
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="rate-trees", prog_name="trees")
+def main() -> None:
+    """A workbook on interest-rate trees, to run on its documents' inputs or on your own.
+
+    Exit codes: 0 done, 1 a chapter or a check failed, 2 bad input, 130 interrupted.
+    """
+
+
+@main.command()
+@click.argument("chapters", metavar="[CHAPTER]...", nargs=-1)
+@click.option(
+    "-p",
+    "--parameter",
+    "pairs",
+    type=(str, str),
+    multiple=True,
+    metavar="NAME VALUE",
+    help="Set a parameter in every chapter that has it. `trees parameters` lists them.",
+)
+@click.option("--curve", metavar="FILE", help="Run on this curve: CSV, TSV or xlsx.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="reports",
+    metavar="DIR",
+    help="Where the site goes. [default: reports]",
+)
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=_cores,
+    metavar="N",
+    help="Chapters to run at once. [default: one a core]",
+)
+@_reader_options
+def report(
+    chapters: tuple[str, ...],
+    pairs: tuple[tuple[str, str], ...],
+    out: Path,
+    jobs: int,
+    **options: str | None,
+) -> None:
+    """Run chapters and write their pages, the index and the ledger.
+
+    A CHAPTER is hull_white, 05_hull_white, 05, or the path of your own notebook. With none, the
+    whole workbook runs. Pages of other chapters are kept, and a run that fails changes no report.
+    """
+    from trees.workbook.report.build import BuildError, build
+
+    reading = {name: value for name, value in options.items() if value is not None}
+    given: dict[str, str] = {}
+    for name, value in [*pairs, *((n, reading.pop(n)) for n in ("curve", "date") if n in reading)]:
+        if given.setdefault(name, value) != value:
+            raise click.UsageError(f"{name} is given as {given[name]!r} and as {value!r}; keep one")
+    try:
+        records = build(chapters, given, reading, out.expanduser(), jobs)
+    except BuildError as error:
+        raise _Stop(str(error), error.status) from error
+    if counts := Counter(row["verdict"] for record in records for row in record.rows):
+        verdicts = ", ".join(f"{n} {verdict}" for verdict, n in counts.most_common())
+        click.echo(f"Printed values checked: {verdicts}.", err=True)
+    if excused := sum(record.excused for record in records):
+        click.echo(f"{excused} printed values do not apply to these inputs.", err=True)
+    click.echo(out / "index.html")
+
+
+@main.command()
+@click.argument("chapters", metavar="[CHAPTER]...", nargs=-1)
+def parameters(chapters: tuple[str, ...]) -> None:
+    """List chapters with their parameters, types and defaults."""
+    from trees.workbook.report.chapters import select
+    from trees.workbook.report.parameters import declared
+
+    for chapter in select(chapters):
+        click.secho(chapter.name, bold=True)
+        for p in declared(chapter.notebook).values():
+            click.echo(f"  {f'{p.name}: {p.type} = {p.default}':<38}  {p.help}".rstrip())
+
+
+@main.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@_reader_options
+def curve(file: Path, **options: Any) -> None:
+    """Read a curve file and print it as CSV.
+
+    How the file was understood goes to standard error. The columns on standard output are time
+    in years, discount factor, and continuously compounded zero rate as a decimal.
+    """
+    from trees.workbook.readers import inspect_curve
+
+    reading = inspect_curve(file, **{n: v for n, v in options.items() if v is not None})
+    click.echo(str(reading), err=True)
+    click.echo("time,discount,zero_rate")
+    for time in map(float, reading.times):
+        row = (time, reading.curve.discount(time), reading.curve.zero_rate(time))
+        click.echo(",".join(repr(float(number)) for number in row))
+
+
+@main.command()
+@click.argument("directory", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+def init(directory: Path) -> None:
+    """Copy the workbook into DIR for JupyterLab. Overwrites nothing."""
+    import shlex
+    import sys
+
+    from trees.workbook.report.chapters import copy_out
+
+    copied = 0
+    for path, free in copy_out(directory):
+        copied += free
+        if not free:
+            click.echo(f"Kept your {path}", err=True)
+    lab = shlex.join([sys.executable, "-m", "jupyterlab", str(directory)])
+    click.echo(f"Copied {copied} files into {directory}. Open them with: {lab}")

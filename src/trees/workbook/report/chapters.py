@@ -1,0 +1,90 @@
+"""Finding the workbook's chapters, loading a user's notebook, and copying the workbook out."""
+
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+from trees.checks import InputError
+from trees.workbook.paths import folder
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A notebook to run. It is `shipped` if it is the workbook's own and not a user's."""
+
+    path: Path
+    notebook: NotebookNode
+    shipped: bool
+
+    @property
+    def name(self) -> str:
+        """What its page is called. The site keeps two names for itself."""
+        stem = self.path.stem
+        return f"{stem}-notebook" if stem.lower() in ("index", "ledger") else stem
+
+
+def shipped() -> list[Path]:
+    """The workbook's chapters in reading order."""
+    return sorted(folder("notebooks").glob("[0-9][0-9]_*.ipynb"))
+
+
+def select(wanted: Sequence[str]) -> list[Chapter]:
+    """The chapters that these names or paths stand for, or all of them if there are none."""
+    paths = dict.fromkeys(_locate(word).resolve() for word in wanted) or shipped()
+    chapters: dict[str, Chapter] = {}
+    for chapter in map(_load, paths):
+        other = chapters.setdefault(chapter.name.casefold(), chapter)
+        if other is not chapter:
+            raise InputError(f"{other.path} and {chapter.path} would share a page; rename one")
+    return list(chapters.values())
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a refusal: the nearest known name, or else all of them."""
+    names = sorted(set(known))
+    if near := get_close_matches(word.lower().replace("-", "_"), names, n=1):
+        return f"did you mean {near[0]!r}?"
+    return f"choose from {', '.join(names)}" if names else "there are none"
+
+
+def copy_out(target: Path) -> Iterator[tuple[Path, bool]]:
+    """Copy chapters and examples into `target`, yielding each path and whether it was free."""
+    examples = sorted((folder("data") / "examples").glob("[!.]*.*"))
+    for place, sources in ((target, shipped()), (target / "examples", examples)):
+        place.mkdir(parents=True, exist_ok=True)
+        for source in sources:
+            copy = place / source.name
+            try:
+                with source.open("rb") as old, copy.open("xb") as new:
+                    shutil.copyfileobj(old, new)
+            except FileExistsError:
+                yield copy, False
+            else:
+                yield copy, True
+
+
+def _locate(word: str) -> Path:
+    names = {name: p for p in shipped() for name in (p.stem, p.stem[3:], p.stem[:2])}
+    path = Path(word).expanduser()
+    if word in names:
+        return names[word]
+    if path.is_file():
+        return path
+    if path.suffix == ".ipynb" or path.name != word:
+        raise InputError(f"there is no notebook at {path}; check the path")
+    titles = (name for name in names if not name[0].isdigit())
+    raise InputError(f"there is no chapter {word!r}; {suggestion(word, titles)}")
+
+
+def _load(path: Path) -> Chapter:
+    try:
+        notebook = nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
+        nbformat.validate(notebook, relax_add_props=True)
+    except (ValueError, AttributeError, TypeError, nbformat.ValidationError) as error:
+        raise InputError(f"{path} is not a Jupyter notebook; save it again as .ipynb") from error
+    return Chapter(path, notebook, path.resolve() in [p.resolve() for p in shipped()])

@@ -1,0 +1,146 @@
+"""An executed notebook as the body of a page: prose, code that folds, results and figures."""
+
+import base64
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from urllib.parse import unquote, urlsplit
+
+from bs4 import BeautifulSoup
+from markupsafe import Markup
+from nbformat import NotebookNode
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+from trees.workbook.report import markup
+from trees.workbook.report.parameters import tagged
+
+_IMAGES = ("image/png", "image/jpeg", "image/svg+xml")
+_SECTION = re.compile(r"^## ", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Page:
+    """`blurb` is the first paragraph; `sections` pairs each heading's anchor with its markup."""
+
+    title: str
+    blurb: str
+    sections: list[tuple[str, Markup]]
+    body: Markup
+
+
+def anchor(index: int) -> str:
+    """The id that a notebook's cell has on its page."""
+    return f"cell-{index + 1}"
+
+
+def render(notebook: NotebookNode, name: str, pages: Collection[str]) -> Page:
+    """The page of the notebook `name`, in a site that has the given `pages`."""
+    soup = BeautifulSoup("\n".join(_cells(notebook)), "html.parser")
+    ids: set[str] = set()
+    for heading in soup(["h1", "h2", "h3", "h4"]):
+        slug = heading.get_text().strip().replace(" ", "-")  # as JupyterLab does
+        while slug in ids:
+            slug += "-"
+        heading["id"] = slug
+        ids.add(slug)
+    for link in soup.select("a[href]"):
+        href = str(link["href"])
+        if href.startswith(("http:", "https:", "mailto:", "#")):
+            continue
+        target = urlsplit(href)
+        stem = target.path.rpartition("/")[2].rpartition(".")[0]
+        if unquote(stem) in pages:
+            link["href"] = target._replace(path=f"{stem}.html").geturl()
+        else:  # the site does not have it
+            link.unwrap()
+
+    title, blurb = soup.find("h1"), soup.select_one(".prose > p")
+    return Page(
+        title=title.extract().get_text() if title else name,
+        blurb=blurb.decode_contents() if blurb else "",
+        sections=[(str(h["id"]), Markup(h.decode_contents())) for h in soup("h2")],
+        body=Markup(str(soup)),
+    )
+
+
+def _cells(notebook: NotebookNode) -> Iterator[str]:
+    cells = list(enumerate(notebook.cells))
+    # The code above the first section is folded, so that the result follows the question.
+    starts = (i for i, c in cells if c.cell_type == "markdown" and _SECTION.search(c.source))
+    opening = next(starts, 0)
+    for solution, group in groupby(cells, lambda pair: tagged(pair[1], "solution")):
+        if solution:
+            yield '<details class="solution"><summary>Solution</summary>'
+        for index, cell in group:
+            if cell.cell_type == "markdown":
+                yield f'<div class="prose">{markup.markdown(_with_attachments(cell))}</div>'
+            elif cell.cell_type == "code" and cell.source.strip():
+                yield f'<div class="cell" id="{anchor(index)}">'
+                yield _code(cell, folded=index < opening)
+                yield from _outputs(cell.outputs)
+                yield "</div>"
+        if solution:
+            yield "</details>"
+
+
+def _with_attachments(cell: NotebookNode) -> str:
+    text: str = cell.source
+    for name, bundle in cell.get("attachments", {}).items():
+        for kind, data in bundle.items():
+            text = text.replace(f"attachment:{name}", f"data:{kind};base64,{data}")
+    return text
+
+
+def _code(cell: NotebookNode, *, folded: bool) -> str:
+    draws = any(kind in output.get("data", ()) for output in cell.outputs for kind in _IMAGES)
+    state = "" if folded or draws or tagged(cell, "fold") else " open"
+    label = "Parameters" if tagged(cell, "parameters") else "Code"
+    code = highlight(cell.source, PythonLexer(), HtmlFormatter(nowrap=True))
+    return f'<details class="code"{state}><summary>{label}</summary><pre>{code}</pre></details>'
+
+
+def _outputs(outputs: list[NotebookNode]) -> Iterator[str]:
+    for stream, group in groupby(outputs, lambda output: output.get("name")):
+        if stream:
+            yield _text("".join(output.text for output in group))
+            continue
+        rest = list(group)
+        while rest:
+            output = rest.pop(0)
+            data = output.get("data", {})
+            if image := next((kind for kind in _IMAGES if kind in data), None):
+                captioned = rest and rest[0].get("metadata", {}).get("caption")
+                yield _figure(output, image, rest.pop(0).data["text/markdown"] if captioned else "")
+            elif "text/html" in data:
+                yield f'<div class="result">{markup.html(data["text/html"])}</div>'
+            elif text := data.get("text/markdown") or data.get("text/latex"):
+                yield f'<div class="result">{markup.markdown(text)}</div>'
+            elif output.output_type == "error":
+                yield _text(f"{output.ename}: {output.evalue}")
+            elif not any("jupyter.widget" in kind for kind in data):
+                yield _text(data.get("text/plain", ""))
+
+
+def _text(text: str) -> str:
+    """Printed text as a terminal would leave it: no colour codes, a progress bar's last state."""
+    lines = re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text).split("\n")
+    shown = "\n".join(line.rstrip("\r").rpartition("\r")[2] for line in lines).strip("\n")
+    return Markup('<pre class="printed">{}</pre>').format(shown) if shown.strip() else ""
+
+
+def _figure(output: NotebookNode, kind: str, caption: str) -> str:
+    data, facts = output.data[kind], output.metadata.get(kind, {})
+    if kind == "image/svg+xml":  # inside <img> an SVG can run no script
+        data = base64.b64encode(data.encode()).decode()
+    size = Markup("").join(
+        Markup(' {}="{}"').format(side, facts[side])
+        for side in ("width", "height")
+        if side in facts
+    )
+    alt = facts.get("alt") or output.data.get("text/plain", "Figure")
+    image = Markup('<img src="data:{};base64,{}" alt="{}"{}>').format(kind, data.strip(), alt, size)
+    below = f"<figcaption>{markup.markdown(caption, inline=True)}</figcaption>" if caption else ""
+    return f'<figure><div class="picture">{image}</div>{below}</figure>'

@@ -1,0 +1,57 @@
+"""What can be known to be wrong with a run before a kernel starts.
+
+Parameters take the API's names, so a name tells which of the package's checks applies.
+"""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from trees import checks
+from trees.checks import InputError
+from trees.workbook import readers
+from trees.workbook.report.chapters import Chapter
+
+# The chapters whose `sigma` is a volatility of the rate itself, not of its logarithm.
+_NORMAL = ("05_hull_white", "12_value_at_risk")
+_COUNTS = re.compile(r"(\w+_)?(steps|periods|scenarios)")
+_VOLATILITIES = re.compile(r"(\w+_)?(sigma|eta|vol)s?(_\w+)?")
+_DURATIONS = re.compile(r"horizon|maturity|dt")
+
+
+def check(
+    chapters: Sequence[Chapter], values: Sequence[Mapping[str, Any]], reading: Mapping[str, str]
+) -> None:
+    """Refuse the first bad value or unreadable file. `values` has one mapping a chapter."""
+    for chapter, own in zip(chapters, values, strict=True):
+        for name, value in own.items():
+            for item in value if isinstance(value, list | tuple) else [value]:
+                if type(item) in (int, float):
+                    _check_number(name, item, chapter)
+                elif name == "coupling" and item is not None:
+                    checks.choice(name, item, ["BM", "BM'", "BF"])
+
+    given = {name: value for own in values for name, value in own.items()}
+    options: dict[str, Any] = dict(reading)
+    if isinstance(given.get("curve"), str):
+        readers.inspect_curve(given["curve"], given.get("date"), **options)
+    idle = ["date"] if given.get("date") else list(reading)
+    if idle and all(c.shipped for c in chapters) and not any(map(is_file, given.values())):
+        raise InputError(f"--{idle[0].replace('_', '-')} says how to read a file; add --curve FILE")
+
+
+def is_file(value: Any) -> bool:
+    """Whether a parameter's value names a file that exists."""
+    return isinstance(value, str) and os.path.isfile(value)  # noqa: PTH113 (Path raises on long text)
+
+
+def _check_number(name: str, value: float, chapter: Chapter) -> None:
+    if name in ("rho", "rhos"):
+        checks.number(name, value, -1, 1)
+    elif _COUNTS.fullmatch(name):
+        checks.count(name, value)
+    elif _VOLATILITIES.fullmatch(name):
+        checks.volatility(name, value, lognormal=chapter.name not in _NORMAL)
+    elif _DURATIONS.fullmatch(name) or name == "paths":
+        checks.positive(name, value)

@@ -1,0 +1,94 @@
+"""What one run of a chapter leaves on record, and the audit of its ledger rows."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from nbformat import NotebookNode
+
+from trees.workbook import mime
+from trees.workbook.ledger import NOT_APPLICABLE, VERDICTS
+from trees.workbook.published import published
+from trees.workbook.report.chapters import Chapter
+from trees.workbook.report.page import anchor
+from trees.workbook.report.parameters import declared
+
+_PACKAGES = ("rate-trees", "numpy", "scipy", "numba", "pandas", "matplotlib", "papermill")
+Row = dict[str, str]
+
+
+@dataclass
+class Record:
+    """Plain data, kept in the site's manifest so that it outlives runs of other chapters."""
+
+    name: str
+    source: str  # the notebook's file name
+    shipped: bool
+    started: str  # the same for all the chapters of a run
+    parameters: Row  # every parameter's value, as Python
+    changed: list[str]  # those that differ from their defaults
+    reading: Row  # the options that the file reader was given
+    inputs: list[Row]
+    versions: Row
+    rows: list[Row]  # the ledger, each row with the `anchor` of its cell
+    excused: int  # how many printed values do not apply to this run
+    errata: list[Row]
+    title: str = ""
+    blurb: str = ""
+    notebook: str = ""  # where the executed notebook is, in the site
+
+    @classmethod
+    def of(
+        cls, chapter: Chapter, executed: NotebookNode, started: str, reading: Mapping[str, str]
+    ) -> "Record":
+        """Gather the record from an executed notebook's outputs."""
+        defaults, used = declared(chapter.notebook), declared(executed)
+        # A row that is checked twice counts once, unless it ever failed.
+        rows: dict[str, Row] = {}
+        for row in _gather(executed, mime.LEDGER):
+            if rows.get(row["id"], {}).get("verdict") != "mismatch":
+                rows[row["id"]] = row
+        due = [row for row in rows.values() if row["verdict"] != NOT_APPLICABLE]
+        inputs = {(i["name"], i["reading"]): i for i in _gather(executed, mime.INPUT)}
+        return cls(
+            name=chapter.name,
+            source=chapter.path.name,
+            shipped=chapter.shipped,
+            started=started,
+            parameters={name: p.default for name, p in used.items()},
+            changed=[name for name, p in used.items() if p.default != defaults[name].default],
+            reading=dict(reading),
+            inputs=list(inputs.values()),
+            versions={"Python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+            rows=due,
+            excused=len(rows) - len(due),
+            errata=_gather(executed, mime.ERRATUM),
+        )
+
+    def fault(self) -> str | None:
+        """Why this run must not be published: a mismatch, or a printed number left unchecked."""
+        accepted = set(VERDICTS) - {"mismatch"}
+        if wrong := [row for row in self.rows if row["verdict"] not in accepted]:
+            line = "{id} is printed as {printed} and computed as {computed}: {verdict}"
+            return line.format(**wrong[0]) + _more(wrong)
+        if self.shipped and not self.changed:
+            checked = {row["id"] for row in self.rows}
+            if missed := [n.id for n in published(self.name) if n.id not in checked]:
+                return f"no cell checks the published number {missed[0]}{_more(missed)}"
+        return None
+
+
+def _gather(notebook: NotebookNode, kind: str) -> list[Row]:
+    found = []
+    for index, cell in enumerate(notebook.cells):
+        for output in cell.get("outputs", ()):
+            data = output.get("data", {}).get(kind, [])
+            for item in data if isinstance(data, list) else [data]:
+                found.append({**item, "anchor": anchor(index)})
+    return found
+
+
+def _more(items: Sequence[Any]) -> str:
+    return f" (and {len(items) - 1} more)" if len(items) > 1 else ""

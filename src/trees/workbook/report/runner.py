@@ -1,0 +1,158 @@
+"""Running notebooks through papermill, side by side, with no kernel left behind."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
+from tqdm import tqdm
+
+# The long chapters start first. Those that clock themselves run last, with no neighbour.
+LONG = ("07_g2_correlation", "12_value_at_risk", "11_calibration", "10_pricing", "09_hjm")
+TIMED = ("04_bdt_timing", "13_benchmarks")
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+_SOCKET_FOLDER_LIMIT = 80  # a Unix socket's whole path must fit in 104 bytes
+
+
+@dataclass
+class Job:
+    """One notebook to run in `folder`. Running replaces `notebook` by its executed form."""
+
+    name: str
+    notebook: NotebookNode
+    folder: Path
+    started: bool = False
+    done: bool = False
+
+
+class ChapterError(Exception):
+    """A notebook stopped with an error, which the message gives in one line."""
+
+    def __init__(self, job: Job, reason: str) -> None:
+        super().__init__(f"{job.name} failed: {reason}")
+        self.job = job
+
+
+def run(jobs: Sequence[Job], environment: Mapping[str, str], workers: int) -> None:
+    """Run every job. The first failure, or an interrupt, stops the rest and is raised."""
+    # papermill's and the kernel's own logs only repeat, as tracebacks, what is raised here.
+    for name in ("papermill", "traitlets"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    together = [job for job in jobs if job.name not in TIMED]
+    together.sort(key=lambda job: LONG.index(job.name) if job.name in LONG else len(LONG))
+    cells = sum(len(job.notebook.cells) for job in jobs)
+    layout = "{percentage:3.0f}% {bar} {elapsed}"
+    with (
+        tempfile.TemporaryDirectory(prefix="trees-") as scratch,
+        tqdm(total=cells, bar_format=layout, disable=None, leave=False) as bar,
+        ThreadPoolExecutor(workers) as pool,
+    ):
+        kernels = _Kernels(Path(scratch), environment, bar)
+        futures: list[Future[None]] = []
+        try:
+            for batch in [together, *([job] for job in jobs if job.name in TIMED)]:
+                futures.extend(pool.submit(kernels.execute, job) for job in batch)
+                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                    future.result()
+        finally:
+            kernels.stopping.set()
+            while wait(futures, timeout=0.05).not_done:  # again, for one that was still starting
+                kernels.kill()
+
+
+class _Kernels:
+    """Starts a kernel for each job, and keeps hold of it so that it can be killed."""
+
+    def __init__(self, scratch: Path, environment: Mapping[str, str], bar: "tqdm[Any]") -> None:
+        self.scratch, self.bar = scratch, bar
+        # A user's MPLBACKEND would send the figures elsewhere than the notebook.
+        self.environment = {k: v for k, v in os.environ.items() if k != "MPLBACKEND"}
+        self.environment.update(environment)
+        self.managers: list[AsyncKernelManager] = []
+        self.stopping = threading.Event()
+
+    def execute(self, job: Job) -> None:
+        if self.stopping.is_set():
+            return
+        job.started, begun = True, time.perf_counter()
+        place = Path(tempfile.mkdtemp(dir=self.scratch))
+        saved = place / "run.ipynb"
+        for cell in job.notebook.cells:  # so that a failed notebook shows no older result
+            if cell.cell_type == "code":
+                cell.update(outputs=[], execution_count=None)
+        try:
+            papermill.execute_notebook(
+                job.notebook,
+                str(saved),
+                kernel_name="python3",
+                language="python",
+                progress_bar=False,
+                kernel_manager_class=self._manager(place, job.folder),
+                on_cell_start=lambda **_: self.bar.update(),
+                store_widget_state=False,
+            )
+        except papermill.PapermillExecutionError as error:
+            raise ChapterError(job, _reason(error.ename, error.evalue)) from error
+        except DeadKernelError as error:
+            raise ChapterError(job, "its kernel died, perhaps for want of memory") from error
+        except RuntimeError as error:
+            raise ChapterError(job, f"its kernel did not start ({error})") from error
+        finally:
+            if saved.exists():
+                job.notebook = nbformat.read(saved, as_version=4)
+                job.notebook.metadata.pop("papermill", None)  # it holds only temporary paths
+        # papermill takes sys.exit() for success, though the cells after it never ran.
+        for cell in job.notebook.cells:
+            if cell.metadata.get("papermill", {}).get("status") == "failed":
+                raise ChapterError(job, "it called exit() before its last cell")
+        job.done = True
+        self.bar.write(f"{job.name:<24}{time.perf_counter() - begun:6.1f} s", file=sys.stderr)
+
+    def kill(self) -> None:
+        for manager in self.managers:
+            with contextlib.suppress(RuntimeError, OSError, AssertionError):  # already gone
+                asyncio.run(manager.signal_kernel(_KILL))  # type: ignore[arg-type]
+
+    def _manager(self, place: Path, folder: Path) -> type[AsyncKernelManager]:
+        kernels = self
+
+        class Manager(AsyncKernelManager):
+            def __init__(self, **options: Any) -> None:
+                # With no folder to search, "python3" can only be this interpreter.
+                options["kernel_spec_manager"] = KernelSpecManager(kernel_dirs=[])
+                options["connection_file"] = str(place / "kernel.json")
+                if os.name == "posix" and len(bytes(place)) < _SOCKET_FOLDER_LIMIT:
+                    options.update(transport="ipc", ip=str(place / "k"))  # no race for ports
+                super().__init__(**options)
+                kernels.managers.append(self)
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                quiet = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)
+                await super().start_kernel(cwd=folder, env=kernels.environment, **quiet, **options)
+
+        return Manager
+
+
+def _reason(kind: str, message: str) -> str:
+    message = " ".join(re.sub(r"\x1b\[[\d;]*m", "", message).split())
+    if len(message) > 600:
+        message = message[:600] + "…"
+    return message if kind in ("InputError", "Mismatch") else f"{kind}: {message}".rstrip(": ")

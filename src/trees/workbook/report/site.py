@@ -1,0 +1,124 @@
+"""The site's files: a page a chapter, the index, and the ledger as a page and as CSV."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from nbformat import NotebookNode
+
+from trees.workbook.ledger import VERDICTS
+from trees.workbook.report import markup, page
+from trees.workbook.report.chapters import shipped
+from trees.workbook.report.folder import Folder
+from trees.workbook.report.record import Record
+
+COLUMNS = ("source", "location", "quantity", "printed", "computed", "verdict", "note")
+# Each headline shows the ledger rows of one chapter whose ids match a pattern.
+HEADLINES = (
+    ("Hull–White's shifts α", "05_hull_white", r"alpha\[\d\]"),
+    ("The hedge ratio", "02_hedging", r"hedge_ratio"),
+    ("The time to calibrate BDT", "04_bdt_timing", r"seconds\[35\]"),
+    ("The table of minimal resolutions", "07_g2_correlation", r".*"),
+)
+_HERE = Path(__file__).parent
+_ASSETS = {f"assets/{file.name}": file for file in sorted((_HERE / "assets").glob("[!.]*"))}
+_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+|/\d+)?%?")
+
+_templates = Environment(
+    loader=FileSystemLoader(_HERE / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(
+    markdown=lambda text: markup.markdown(text, inline=True),
+    counts=lambda rows: _counts(rows),
+    places=lambda rows: dict.fromkeys((row["source"], row["location"]) for row in rows),
+    number=lambda record: record.name[:2].lstrip("0") if record.shipped else "",
+)
+
+
+def claim(out: Folder, names: Iterable[str]) -> None:
+    """Refuse before any work if publishing these chapters would replace a user's file."""
+    out.claim(["index.html", "ledger.html", "ledger.csv", *_ASSETS, *(f"{n}.html" for n in names)])
+
+
+def publish(out: Folder, runs: Sequence[tuple[Record, NotebookNode]]) -> list[Record]:
+    """Add these runs to the site, keep its other chapters, and return the records of all."""
+    kept = {n: Record(**r) for n, r in out.notes.items() if (out.path / f"{n}.html").exists()}
+    fresh = {record.name: record for record, _ in runs}
+    records = sorted((kept | fresh).values(), key=lambda r: (not r.shipped, r.name))
+    files = {name: file.read_bytes() for name, file in _ASSETS.items()}
+
+    notebooks = {record.name: notebook for record, notebook in runs}
+    for record in records:
+        if record.name in fresh:
+            record.notebook = out.notebook_name(f"executed/{record.name}")
+            files[record.notebook] = nbformat.writes(notebooks[record.name]).encode()
+        elif out.intact(record.notebook):  # redrawn, because its neighbours may be new
+            notebooks[record.name] = nbformat.read(out.path / record.notebook, as_version=4)
+    names = [record.name for record in records]
+    pages = {name: page.render(notebook, name, names) for name, notebook in notebooks.items()}
+    for record in records:
+        if drawn := pages.get(record.name):
+            record.title, record.blurb = drawn.title, drawn.blurb
+
+    around = zip(records, [None, *records], [*records[1:], None], strict=False)
+    for record, previous, following in around:
+        if drawn := pages.get(record.name):
+            files[f"{record.name}.html"] = _fill(
+                "chapter.html", record=record, page=drawn, previous=previous, following=following
+            )
+    rows = [row for record in records for row in record.rows]
+    files["ledger.csv"] = _csv(rows)
+    files["ledger.html"] = _fill("ledger.html", records=records)
+    files["index.html"] = _fill(
+        "index.html",
+        records=records,
+        rows=rows,
+        headlines=_headlines(records),
+        absent=[path.stem for path in shipped() if path.stem not in names],
+    )
+    out.notes = {record.name: asdict(record) for record in records}
+    out.write(files)
+    return records
+
+
+def _fill(template: str, **values: Any) -> bytes:
+    return _templates.get_template(template).render(values).encode(errors="replace")
+
+
+def _counts(rows: Iterable[Mapping[str, str]]) -> dict[str, int]:
+    counts = Counter(row["verdict"] for row in rows)
+    return {verdict: counts[verdict] for verdict in VERDICTS}
+
+
+def _headlines(records: Sequence[Record]) -> list[tuple[str, Record, list[dict[str, str]]]]:
+    return [
+        (title, record, rows)
+        for title, chapter, pattern in HEADLINES
+        for record in records
+        if (rows := [r for r in record.rows if re.fullmatch(f"{chapter}/({pattern})", r["id"])])
+    ]
+
+
+def _csv(rows: Iterable[Mapping[str, str]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(COLUMNS)
+    writer.writerows([_inert(row[column]) for column in COLUMNS] for row in rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def _inert(cell: str) -> str:
+    """An apostrophe stops a spreadsheet from running text, such as =1+1, as a formula."""
+    formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if formula else cell
