@@ -22,6 +22,15 @@ class InputError(ValueError):
     """A refusal. The message names the argument or place, the cause and the mend."""
 
 
+class Frozen:
+    """For frozen dataclasses that check their arguments."""
+
+    def _keep(self, **checked: Any) -> None:
+        """Replace arguments by their checked forms, which `frozen` otherwise forbids."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float in [low, high]."""
     if type(value) is not float:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trees.checks import Floats, InputError, increasing, numbers
+from trees.checks import Floats, Frozen, InputError, increasing, numbers
 
 Parameter = float | Callable[..., Any]
 
 
 @dataclass(frozen=True, init=False)
-class Piecewise:
+class Piecewise(Frozen):
     """A step function of time: `values[k]` holds up to and including `ends[k]`.
 
     The last value also holds ever after, so its end may be left out.
@@ -28,8 +28,7 @@ class Piecewise:
             raise InputError(
                 f"Piecewise has {len(times)} ends and {len(levels)} values; give a value an end"
             )
-        object.__setattr__(self, "ends", tuple(times.tolist()))
-        object.__setattr__(self, "values", tuple(levels.tolist()))
+        self._keep(ends=tuple(times.tolist()), values=tuple(levels.tolist()))
 
     @property
     def jumps(self) -> tuple[float, ...]:
@@ -77,16 +76,19 @@ class UserFunction:
         # Plain pickle refuses a lambda, and a function defined in a notebook.
         import cloudpickle
 
-        return _restore, (cloudpickle.dumps((self.name, self.function, self.check)),)
+        return _restore, (
+            type(self),
+            cloudpickle.dumps((self.name, self.function, self.check)),
+        )
 
     def __repr__(self) -> str:
         return f"<function {getattr(self.function, '__name__', type(self.function).__name__)}>"
 
 
-def _restore(payload: bytes) -> UserFunction:
+def _restore(kind: type[UserFunction], payload: bytes) -> UserFunction:
     import cloudpickle
 
-    return UserFunction(*cloudpickle.loads(payload))
+    return kind(*cloudpickle.loads(payload))
 
 
 def parameter(name: str, value: Any, check: Callable[[str, Any], float]) -> Parameter:

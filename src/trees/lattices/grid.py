@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from trees import checks
 from trees.checks import SAME_DATE, Floats, InputError
 
+SHORTEST = 1e-8  # years; even an instrument that ends today is priced on a tree with a step
+
 
 class Needs(NamedTuple):
     """The dates on which an instrument does something, each in increasing order."""
@@ -20,7 +22,13 @@ class Needs(NamedTuple):
 
     @property
     def last(self) -> float:
-        return max(self.decisions[-1:] + self.payments[-1:])
+        """Where a tree must end if its model has no bond formula."""
+        return max((*self.decisions[-1:], *self.payments[-1:], SHORTEST))
+
+    @property
+    def last_choice(self) -> float:
+        """Where a tree may end if its model has one."""
+        return max(self.decisions[-1], SHORTEST) if self.decisions else self.last
 
 
 def tree_times(horizon: float | None, steps: int | None, times: ArrayLike | None) -> Floats:
@@ -79,7 +87,7 @@ def pricing_times(
         floor = total[k] / (200 * steps)  # a finer grid costs nodes and gains nothing
         if k in previous:
             cap = max(floor, min(6 * total[k], 60 * (total[k] - total[previous[k]])) / steps)
-        rate, first = variance / left, len(runs)
+        rate = variance / left
         even = min(longest, cap / rate) if rate else longest
         while rate and limit < 0.7 * even * rate and left > 1.5 * limit / rate:
             left -= limit / rate
@@ -88,8 +96,7 @@ def pricing_times(
         count = max(1, math.ceil(left / max(even, 4 * SAME_DATE) - 1e-6))
         runs.append((start, left / count, count))
         limit += 0.4 * left * rate
-        last = (dates[k] - runs[first][0]) / runs[first][2] * rate
-        if k in previous and last:
+        if k in previous and rate:
             finest = max(floor, left / count * rate)
             if count < 4:
                 hold, limit = 4 - count, min(limit, finest)

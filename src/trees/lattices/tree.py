@@ -27,6 +27,21 @@ class Branching(NamedTuple):
     discounts: Floats  # one column if the discount is the same along every branch
 
 
+def positive_forwards(curve: Curve, times: Floats) -> Floats:
+    """ln P at `times`, if it falls in every period as a model of positive rates requires."""
+    logs: Floats = curve.log_discount(times)
+    flat = logs[1:] >= logs[:-1]
+    if flat.any():
+        i = int(flat.argmax())
+        forward = (logs[i] - logs[i + 1]) / (times[i + 1] - times[i])
+        raise InputError(
+            f"period {i + 1}, from {times[i]:.6g} to {times[i + 1]:.6g} years, has no positive "
+            f"forward rate ({forward:.3%}), and this model has only positive rates; "
+            "use Hull–White (HullWhite), which allows negative ones"
+        )
+    return logs
+
+
 class Tree(ABC):
     """A tree of short rates, fitted to `curve`."""
 
@@ -58,6 +73,10 @@ class Tree(ABC):
     def order(self, i: int) -> Ints:
         """The storage positions of the nodes, from the lowest rate to the highest."""
         return np.arange(self.size(i))
+
+    def trimmed(self) -> "Tree":
+        """This tree without the nodes that carry no weight today, for pricing."""
+        return self
 
     def roll(self, values: Floats, start: int, stop: int) -> Floats:
         """Backward induction of `values` (rows × nodes) from step `start` to step `stop`."""

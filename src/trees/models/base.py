@@ -2,18 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from trees.checks import InputError
+from trees.checks import Floats, Frozen, InputError
 from trees.curve import Curve
 from trees.lattices.grid import Needs
 from trees.lattices.tree import Tree
 
 
 @dataclass(frozen=True)
-class Model(ABC):
+class Model(Frozen, ABC):
     """Dynamics for the short rate, fitted to `curve`. Vary one with `dataclasses.replace`."""
 
     curve: Curve
@@ -39,7 +39,14 @@ class Model(ABC):
     def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
         """The most accurate tree of about `steps` steps that has the needed dates."""
 
-    def _keep(self, **checked: Any) -> None:
-        """Replace arguments by their checked forms, which `frozen` otherwise forbids."""
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+
+class Gaussian(ABC):
+    """A model whose log bond prices are normal, so that European options have closed forms."""
+
+    @abstractmethod
+    def bond_loadings(self, expiry: float, maturities: Floats) -> Floats:
+        """s (maturities × factors) in ln P(expiry, T) = constant − s·z, for standard normal z."""
+
+    def bond_variance(self, expiry: float, maturity: float) -> float:
+        """The variance of ln P(expiry, maturity)."""
+        return float((self.bond_loadings(expiry, np.array([maturity])) ** 2).sum())

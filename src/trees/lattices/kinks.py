@@ -1,0 +1,73 @@
+"""max(a, b) on evenly spaced nodes, corrected for where its kink falls between them.
+
+A sum over nodes stands in for an integral. It is very accurate for a smooth value, but a kink
+adds an error that swings with its position u between two nodes. The Euler–Maclaurin formula
+gives that error through the Bernoulli polynomials B₂(u) and B₃(u). Adding it back on the two
+nodes beside the kink cancels it for any smooth state prices.
+"""
+
+import numpy as np
+
+from trees.checks import Floats
+from trees.lattices.compiled import kernel
+
+
+@kernel
+def corrected_maximum(a: Floats, b: Floats, lines: int) -> Floats:
+    """`a` and `b` hold a grid of `lines` rows. Each is corrected along its steeper axis."""
+    columns = len(a) // lines
+    gain, out = np.empty(len(a)), np.empty(len(a))
+    for n in range(len(a)):
+        gain[n] = a[n] - b[n]
+        out[n] = b[n] if gain[n] < 0 else a[n]
+    length, stride, count, jump = columns, 1, lines, columns
+    if lines > 1 and _steeper_across(gain, lines, columns):
+        length, stride, count, jump = lines, columns, columns, 1
+    for line in range(count):
+        for k in range(1, length - 2):
+            low = line * jump + k * stride
+            if (gain[low] > 0) == (gain[low + stride] > 0):
+                continue
+            # Look from the node where b wins towards the one where a does.
+            near, way = (low + stride, -stride) if gain[low] > 0 else (low, stride)
+            on_near, on_far = _corrections(
+                gain[near - way], gain[near], gain[near + way], gain[near + 2 * way]
+            )
+            out[near] += on_near
+            out[near + way] += on_far
+    return out
+
+
+@kernel
+def _corrections(f0: float, f1: float, f2: float, f3: float) -> tuple[float, float]:
+    """What to add at nodes 1 and 2, for a gain that rises through zero between them."""
+    square, cube = (f0 + f2) / 2 - f1, (f3 - f0) / 6 + (f1 - f2) / 2
+    linear = f2 - f1 - square - cube
+    if 2 * abs(square) + 6 * abs(cube) > 2 * (f2 - f1):
+        # Not a smooth crossing: a jump, or rounding noise where the two values are equal.
+        return 0.0, 0.0
+    s = f1 / (f1 - f2)
+    slope = f2 - f1
+    for _ in range(4):
+        slope = linear + s * (2 * square + 3 * s * cube)
+        s = min(max(s - (f1 + s * (linear + s * (square + s * cube))) / slope, 0.0), 1.0)
+    u = 1 - s
+    second, third = u * u - u + 1 / 6, u * (u - 0.5) * (u - 1)
+    mass = second / 2 * slope + third / 6 * (2 * square + 6 * s * cube)
+    tilt = third / 3 * slope
+    return u * mass - tilt, s * mass + tilt
+
+
+@kernel
+def _steeper_across(gain: Floats, lines: int, columns: int) -> bool:
+    """Whether the kink, where it is nearest the centre, is crossed faster from row to row."""
+    nearest, across = np.inf, False
+    for i in range(lines - 1):
+        for j in range(columns - 1):
+            n = i * columns + j
+            here, right, below = gain[n], gain[n + 1], gain[n + columns]
+            if (here > 0) != (right > 0) or (here > 0) != (below > 0):
+                distance = (i / lines - 0.5) ** 2 + (j / columns - 0.5) ** 2
+                if distance < nearest:
+                    nearest, across = distance, abs(below - here) > abs(right - here)
+    return across

@@ -1,0 +1,92 @@
+"""Hull–White, dr = (θ(t) − a·r) dt + σ dW, and Ho–Lee, its case without mean reversion.
+
+With a(t) and σ(t) it is the extended Vasicek model.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trees import checks
+from trees.checks import Floats
+from trees.functions import Parameter
+from trees.lattices.grid import Needs, tree_times
+from trees.lattices.tree import Tree
+from trees.lattices.trinomial import TrinomialTree
+from trees.models.base import Gaussian
+from trees.models.one_factor import OneFactor
+from trees.models.reversion import Reversion
+
+
+@dataclass(frozen=True)
+class HullWhite(OneFactor, Gaussian):
+    """`a` and `sigma` are numbers or functions of time; `a` may be zero or negative."""
+
+    lognormal = False
+
+    def tree(
+        self,
+        horizon: float | None = None,
+        steps: int | None = None,
+        *,
+        times: ArrayLike | None = None,
+        method: str = "regular",
+        theta: str = "exact",
+    ) -> Tree:
+        """The two-phase tree of 1994, or the "irregular" one of 1993 with either `theta`."""
+        dates = tree_times(horizon, steps, times)
+        if checks.choice("method", method, ("regular", "irregular")) == "irregular":
+            from trees.models.irregular import irregular_tree
+
+            return irregular_tree(self.curve, self.a, self.sigma, dates, theta)
+        loadings = partial(_period_loadings, self.factor, dates[-1], dates[-1] - dates[-2])
+        decay, variance = self.factor.first_order(dates)
+        return TrinomialTree(self.curve, dates, decay, variance, lognormal=False, loadings=loadings)
+
+    def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
+        times = self._pricing_times(needs, needs.last_choice, steps)
+        decay, variance, loading = self.factor.moments(times)
+        return TrinomialTree(
+            self.curve,
+            times,
+            decay,
+            variance,
+            lognormal=False,
+            weights=loading / (1 + decay),  # about Δt/2, and exact for every bond's loading
+            loadings=partial(self.factor.loadings, times[-1]),
+        )
+
+    def bond_loadings(self, expiry: float, maturities: Floats) -> Floats:
+        deviation = np.sqrt(self.factor.variance(expiry))
+        loadings: Floats = deviation * self.factor.loadings(expiry, maturities)[:, None]
+        return loadings
+
+    def zero_price(self, t: float, maturity: float, rate: ArrayLike, dt: float = 0.0) -> Any:
+        """P(t, maturity) = Â·exp(−B̂·rate), given the rate from t to t + dt.
+
+        A tree's rates are Δt rates, so pass its step. With dt = 0, `rate` is the short rate.
+        """
+        t = checks.number("t", t, low=0)
+        maturity, dt = checks.number("maturity", maturity, low=t), checks.number("dt", dt, low=0)
+        long, short = (self.factor.loadings(t, np.array([end]))[0] for end in (maturity, t + dt))
+        now, soon, then = self.curve.log_discount([t, t + dt, maturity])
+        slope = long * dt / short if dt else long
+        forward = (now - soon) / dt if dt else self.curve.forward_rate(t)
+        convexity = self.factor.variance(t) / 2 * long * (long - short)
+        return np.exp(then - now - convexity - slope * (checks.numbers("rate", rate) - forward))
+
+
+@dataclass(frozen=True)
+class HoLee(HullWhite):
+    """dr = θ(t) dt + σ dW."""
+
+    a: Parameter = field(default=0.0, init=False, repr=False)
+
+
+def _period_loadings(factor: Reversion, t: float, dt: float, maturities: Floats) -> Floats:
+    """B̂: the loadings on a Δt rate, which is what the textbook tree's nodes hold."""
+    loadings: Floats = factor.loadings(t, maturities) * dt / factor.loadings(t, np.array([t + dt]))
+    return loadings

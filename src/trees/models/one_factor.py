@@ -1,0 +1,43 @@
+"""What Hull–White and Black–Karasinski share: one mean-reverting factor on a trinomial tree."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from trees import checks
+from trees.checks import Floats
+from trees.functions import Parameter, at, jumps, parameter
+from trees.lattices.grid import Needs, merge, pricing_times
+from trees.models.base import Model
+from trees.models.reversion import Reversion, speed
+
+DEFAULT_STEPS = 400
+
+
+@dataclass(frozen=True)
+class OneFactor(Model):
+    a: Parameter
+    sigma: Parameter
+    lognormal: ClassVar[bool]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        volatility = partial(checks.volatility, lognormal=self.lognormal)
+        self._keep(
+            a=parameter("a", self.a, speed), sigma=parameter("sigma", self.sigma, volatility)
+        )
+
+    @property
+    def factor(self) -> Reversion:
+        return Reversion(self.a, self.sigma)
+
+    def _pricing_times(self, needs: Needs, horizon: float, steps: int | None) -> Floats:
+        dates = merge(needs.decisions + needs.payments + jumps(self.a, self.sigma), horizon)
+        if steps is None:
+            # Mean reversion caps the rate's spread, and the spacing must stay small beside it.
+            fastest = float(np.abs(at(self.a, np.array(dates))).max())
+            steps = min(max(DEFAULT_STEPS, math.ceil(150 * fastest * horizon)), 20_000)
+        return pricing_times(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)

@@ -1,0 +1,121 @@
+"""European prices without a tree, for models whose log bond prices are normal.
+
+Every such instrument is a sum of options to receive known amounts c at times T. At expiry the
+bond prices are F·exp(−s·z − |s|²/2), for forwards F and standard normal z. With one factor the
+amounts are worth something on one side of a root z*, which gives Jamshidian's formula. With two,
+that formula is integrated over the second.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtr
+
+from trees.checks import SAME_DATE, Floats, InputError
+from trees.models.base import Gaussian, Model
+from trees.pricing.bonds import BondOption, Debt
+from trees.pricing.instruments import Instrument
+from trees.pricing.rate_options import Cap, Floor, Swaption
+from trees.pricing.rollback import require
+
+_POINTS, _WEIGHTS = hermegauss(32)
+
+
+def closed_form(instrument: Instrument, model: Model) -> float:
+    """The exact value of a plain bond, a European bond option or swaption, a cap or a floor."""
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a model, not {model!r:.60}")
+    if not has_closed_form(require(instrument)):
+        raise InputError(
+            f"this {type(instrument).__name__} has no closed form, which needs a known payoff and "
+            "a single exercise date; use price()"
+        )
+    if isinstance(instrument, Debt):
+        times, amounts = instrument.flows()
+        return float(amounts @ model.curve.discount(times))
+    total = 0.0
+    for expiry, times, amounts in _options(instrument):
+        total += _positive_part(
+            amounts * model.curve.discount(times), _loadings(model, expiry, times)
+        )
+    return total
+
+
+def has_closed_form(instrument: Instrument) -> bool:
+    known = isinstance(instrument, Debt | BondOption | Cap | Floor | Swaption)
+    return known and not instrument.early_exercise
+
+
+def _options(instrument: Instrument) -> Iterator[tuple[float, Floats, Floats]]:
+    """The expiry, times and amounts of each option that makes up the instrument."""
+    if isinstance(instrument, BondOption):
+        bond, expiry = instrument.bond, instrument.needs().decisions[0]
+        times, amounts = bond.flows(expiry)
+        paid = instrument.strike + bond.accrued(expiry) - (0 if len(times) else bond.face)
+        sign = 1 if instrument.kind == "call" else -1
+        yield expiry, np.append(expiry, times), sign * np.append(-paid, amounts)
+    elif isinstance(instrument, Cap | Floor | Swaption):
+        for expiry, schedule in swaps(instrument):
+            amounts = np.append(1.0, -instrument.strike * np.diff(schedule))
+            amounts[-1] -= 1
+            yield expiry, schedule, instrument.sign * instrument.notional * amounts
+
+
+def swaps(instrument: Cap | Floor | Swaption) -> list[tuple[float, Floats]]:
+    """The expiry and schedule of each European option on a swap; a caplet's has one period."""
+    if isinstance(instrument, Swaption):
+        expiry = instrument.expiries[0]
+        return [(expiry, np.array(instrument.periods_from(expiry)))]
+    return [(period[0], np.array(period)) for period in pairwise(instrument.schedule)]
+
+
+def _loadings(model: Any, expiry: float, times: Floats) -> Floats:
+    if isinstance(model, Gaussian):
+        return model.bond_loadings(expiry, times)
+    if not hasattr(model, "bond_variance"):
+        raise InputError(f"{type(model).__name__} has no closed form for options; use price()")
+    later = times > expiry + SAME_DATE
+    if later.sum() > 1:
+        raise InputError(
+            f"{type(model).__name__} has closed forms for zero-bond options, caps and floors "
+            "only; use price() or monte_carlo()"
+        )
+    return np.sqrt(later * model.bond_variance(expiry, times[-1]))[:, None]
+
+
+def _positive_part(values: Floats, loadings: Floats) -> float:
+    """E[max(Σ values·exp(−s·z − |s|²/2), 0)], where s are the rows of `loadings`."""
+    lines, weights, s = values[None], np.ones(1), loadings[:, 0]
+    if loadings.shape[1] == 2:
+        # Turn the axes so that the first carries all of the sum's slope. What is left to
+        # integrate is then nearly constant, however close the correlation is to ±1.
+        angle = np.arctan2(*(values @ loadings)[::-1])
+        s = loadings @ [np.cos(angle), np.sin(angle)]
+        rest = loadings @ [-np.sin(angle), np.cos(angle)]
+        lines = values * np.exp(-np.outer(_POINTS, rest) - rest**2 / 2)
+        weights = _WEIGHTS / _WEIGHTS.sum()
+
+    def terms(z: Floats) -> Floats:
+        exponents = -np.outer(z, s) - s**2 / 2
+        shapes: Floats = np.exp(exponents - exponents.max(axis=1, keepdims=True))
+        return shapes
+
+    grid = np.linspace(-9 - s.max(), 9 - s.min(), 73)
+    positive = lines @ terms(grid).T > 0
+    line, cell = np.nonzero(positive[:, 1:] != positive[:, :-1])
+    rising, low, high = positive[line, cell + 1], grid[cell], grid[cell + 1]
+    roots = (low + high) / 2
+    for _ in range(5):  # the value is stationary at a root, so its error is squared
+        parts = lines[line] * terms(roots)
+        roots = np.clip(roots + parts.sum(axis=1) / (parts @ s), low, high)
+    # Each root adds or removes the tail beyond it, taken on the side where it is small.
+    above = roots > 0
+    side = np.where(above, -1, 1)
+    tails = (lines[line] * ndtr(side[:, None] * (roots[:, None] + s))).sum(axis=1)
+    signs = np.where(rising == above, 1, -1)
+    flips = np.bincount(line[~above], minlength=len(lines)) % 2
+    whole = lines.sum(axis=1) * (positive[:, 0] != flips)
+    return max(float(weights @ whole + (weights[line] * signs) @ tails), 0.0)

@@ -1,0 +1,83 @@
+"""Hedging one instrument with another over a tree's first step, and along all its paths."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trees import checks
+from trees.checks import Floats, InputError
+from trees.lattices.tree import Tree
+from trees.pricing.bonds import BondOption, ZeroBond
+from trees.pricing.instruments import Instrument
+from trees.pricing.rollback import node_values, price
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_REPLAY_STEPS = 16
+
+
+def hedge_ratio(asset: Instrument, hedge: Instrument, tree: Tree) -> float:
+    """Units of `hedge` that move as one unit of `asset` does over the first step.
+
+    With two branches it is the ratio of the two value gaps. With more, it is the holding that
+    leaves the least variance.
+    """
+    return _slope(node_values(asset, tree, 1), node_values(hedge, tree, 1), tree, "hedge's value")
+
+
+def rate_delta(asset: Instrument, tree: Tree) -> float:
+    """The change in value for a unit change in the short rate, across the nodes of step 1."""
+    values = node_values(asset, tree, 1)
+    if tree.steps < 2:
+        raise InputError("tree has no rates after its first step; give it at least two steps")
+    return _slope(values, tree.rates(1), tree, "short rate")
+
+
+def _slope(y: Floats, x: Floats, tree: Tree, name: str) -> float:
+    weights = np.bincount(tree.children(0)[0], tree.probabilities(0)[0], len(x))
+    moves = x - weights @ x
+    if np.sqrt(weights @ moves**2) <= 1e-13 * np.abs(x).max():
+        raise InputError(
+            f"the {name} is the same at every node of step 1, so no ratio exists; it takes "
+            "a positive sigma, and a hedge that outlives that step"
+        )
+    return float((weights * moves) @ (y - weights @ y) / (weights @ moves**2))
+
+
+def hedge_replay(option: BondOption, hedge: ZeroBond, tree: Tree) -> "pd.DataFrame":
+    """Sell a European option at its price and hedge it along every path of a binomial tree.
+
+    The premium buys `units` of the hedge and the rest earns the short rate; nothing is added or
+    taken out. A row is a path so far, with the `portfolio` beside the `option` it replicates.
+    """
+    import pandas as pd
+
+    if not (isinstance(option, BondOption) and isinstance(hedge, ZeroBond)):
+        raise InputError("the replay takes a BondOption as option and a ZeroBond as hedge")
+    premium, expiry = price(option, tree), option.needs().decisions[0]
+    if option.early_exercise or tree.probabilities(0).shape[1] != 2:
+        raise InputError("one bond replicates only a European option, on a binomial tree")
+    if hedge.maturity <= expiry + checks.SAME_DATE:
+        raise InputError(f"hedge must mature after the option's expiry, at {expiry:g}")
+    last = checks.count("steps to expiry", tree.locate(expiry)[0], 0, MAX_REPLAY_STEPS)
+    values = [node_values(option, tree, i) for i in range(last + 1)]
+    bonds = [node_values(hedge, tree, i) for i in range(last + 1)]
+
+    paths, at, wealth, tables = [""], np.zeros(1, int), np.array([premium]), []
+    for i in range(last + 1):
+        units = np.zeros(len(at))
+        if i < last:
+            down, up = tree.children(i)[at].T
+            gap = bonds[i + 1][up] - bonds[i + 1][down]
+            np.divide(values[i + 1][up] - values[i + 1][down], gap, out=units, where=gap != 0)
+        cash = wealth - units * bonds[i][at]
+        state = {"hedge": bonds[i][at], "units": units, "cash": cash, "portfolio": wealth}
+        tables.append(
+            pd.DataFrame({"path": paths, "time": tree.times[i], **state, "option": values[i][at]})
+        )
+        if i < last:
+            grown = cash / tree.zero_prices(i, tree.times[i + 1])[at]
+            paths, at = [p + move for p in paths for move in "du"], np.ravel([down, up], "F")
+            wealth = np.repeat(units, 2) * bonds[i + 1][at] + np.repeat(grown, 2)
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,69 @@
+"""What an instrument may ask about the nodes of one date."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from trees import checks
+from trees.checks import SAME_DATE, Floats
+from trees.lattices.kinks import corrected_maximum
+from trees.lattices.tree import Tree
+
+INSTANT = 1e-4  # years; the rate over this long stands for the short rate
+
+
+class Nodes(ABC):
+    """Every array has one entry a node, or a path."""
+
+    time: float
+    size: int
+
+    @property
+    @abstractmethod
+    def rates(self) -> Floats:
+        """The short rate."""
+
+    @abstractmethod
+    def bond(self, times: Floats, amounts: Floats) -> Floats:
+        """The value of `amounts` paid at increasing `times`, none of them past."""
+
+    def zero(self, maturity: float) -> Floats:
+        """The value of 1 paid at `maturity`."""
+        maturity = checks.number("maturity", maturity, low=self.time - SAME_DATE)
+        return self.bond(np.array([maturity]), np.ones(1))
+
+    def larger(self, a: Any, b: Any) -> Floats:
+        """max(a, b), as a choice that the holder makes."""
+        result: Floats = np.maximum(a, b)
+        return result
+
+
+class TreeNodes(Nodes):
+    """Step `step` of a tree, with `spread` added to every rate for discounting."""
+
+    def __init__(self, tree: Tree, step: int, spread: float = 0.0, correct: bool = False) -> None:
+        self.tree, self.step, self.spread, self.correct = tree, step, spread, correct
+        self.time, self.size = tree.times.item(step), tree.size(step)
+
+    @property
+    def rates(self) -> Floats:
+        tree = self.tree
+        if self.step < tree.steps:
+            return tree.node_rates(self.step)
+        length = INSTANT if tree.smooth else self.time - tree.times[-2]
+        rates: Floats = -np.log(tree.beyond(np.array([self.time + length]))[0]) / length
+        return rates
+
+    def bond(self, times: Floats, amounts: Floats) -> Floats:
+        return self.tree.present_values(self.step, times, amounts, self.spread)
+
+    def larger(self, a: Any, b: Any) -> Floats:
+        if not self.correct:
+            return super().larger(a, b)
+        return corrected_maximum(self._each(a), self._each(b), self.tree.shape(self.step)[0])
+
+    def _each(self, value: Any) -> Floats:
+        values = np.empty(self.size)
+        values[:] = value
+        return values

@@ -1,0 +1,82 @@
+"""Black (lognormal) and Bachelier (normal) volatilities, to and from prices.
+
+A cap or floor is quoted with one volatility for all its periods.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from trees import checks
+from trees.checks import InputError
+from trees.curve import Curve
+from trees.pricing.closed_forms import swaps
+from trees.pricing.rate_options import Cap, Floor, Swaption
+
+Quoted = Cap | Floor | Swaption
+
+
+def black_price(instrument: Quoted, curve: Curve, volatility: float) -> float:
+    return _formula(instrument, curve, True)(checks.volatility("volatility", volatility, True))
+
+
+def bachelier_price(instrument: Quoted, curve: Curve, volatility: float) -> float:
+    return _formula(instrument, curve, False)(checks.volatility("volatility", volatility))
+
+
+def black_volatility(instrument: Quoted, curve: Curve, price: float) -> float:
+    return _implied(_formula(instrument, curve, True), price, 5)
+
+
+def bachelier_volatility(instrument: Quoted, curve: Curve, price: float) -> float:
+    return _implied(_formula(instrument, curve, False), price, 1)
+
+
+def _formula(instrument: Quoted, curve: Curve, lognormal: bool) -> Callable[[float], float]:
+    """The instrument's price as a function of its volatility."""
+    if not isinstance(instrument, Quoted) or instrument.early_exercise:
+        raise InputError("instrument must be a cap, a floor or a European swaption")
+    terms = []
+    for expiry, schedule in swaps(instrument):
+        discounts = curve.discount(schedule)
+        annuity = np.diff(schedule) @ discounts[1:]
+        terms.append((expiry, annuity, (discounts[0] - discounts[-1]) / annuity))
+    expiries, annuities, forwards = np.array(terms).T
+    strike, sign = instrument.strike, instrument.sign
+    if lognormal and (lowest := forwards[expiries > 0].min(initial=strike)) <= 0:
+        raise InputError(
+            f"Black's formula needs a positive strike and forward rates, and one is {lowest:.3%}; "
+            "use Bachelier's"
+        )
+
+    def value(volatility: float) -> float:
+        deviation = volatility * np.sqrt(expiries)
+        options = np.maximum(sign * (forwards - strike), 0)
+        f, s = forwards[deviation > 0], deviation[deviation > 0]
+        if lognormal:
+            d = np.log(f / strike) / s + s / 2
+            live = sign * (f * ndtr(sign * d) - strike * ndtr(sign * (d - s)))
+        else:
+            d = sign * (f - strike) / s
+            live = s * (d * ndtr(d) + np.exp(-d * d / 2) / math.sqrt(2 * math.pi))
+        options[deviation > 0] = live
+        return float(instrument.notional * annuities @ options)
+
+    return value
+
+
+def _implied(value: Callable[[float], float], price: float, highest: float) -> float:
+    price, low, high = checks.number("price", price), value(0.0), value(highest)
+    if low == high:
+        raise InputError("the instrument's rates are already set, so it has no volatility")
+    if not low * (1 - 1e-12) <= price <= high:
+        raise InputError(
+            f"no volatility gives the price {price:.8g}: from 0 to {highest:g} the price runs "
+            f"from {low:.8g} to {high:.8g}; check the quote and the notional"
+        )
+    return (
+        0.0 if price <= low else float(brentq(lambda v: value(v) - price, 0, highest, xtol=1e-15))
+    )

@@ -1,0 +1,107 @@
+"""One backward induction for every instrument on every tree."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from trees import checks
+from trees.checks import SAME_DATE, Floats, InputError
+from trees.lattices.grid import Needs
+from trees.lattices.tree import Tree
+from trees.models.base import Model
+from trees.pricing.instruments import Instrument
+from trees.pricing.nodes import TreeNodes
+
+Pricer = Callable[..., float]
+
+
+def price(instrument: Instrument, model: Model | Tree, steps: int | None = None) -> float:
+    """Today's full value.
+
+    On a tree this is plain backward induction, and the instrument's dates must be the tree's.
+    A model builds its own most accurate tree, of about `steps` steps, on those dates.
+    """
+    return pricer(require(instrument).needs(), model, steps)(instrument)
+
+
+def pricer(needs: Needs, model: Model | Tree, steps: int | None = None) -> Pricer:
+    """A function (instrument, spread=0) → price, with its trees built once for these dates."""
+    if isinstance(model, Tree):
+        if steps is not None:
+            raise InputError("steps applies to a model; a tree already has its steps")
+        weighted = [(1.0, model.trimmed())]
+    elif isinstance(model, Model):
+        weighted = _trees(needs, model, None if steps is None else checks.count("steps", steps))
+    else:
+        raise InputError(f"model must be a model or a tree, not {model!r:.60}")
+
+    def value(instrument: Instrument, spread: float = 0.0) -> float:
+        return float(sum(w * rollback(instrument, tree, 0, spread)[0, 0] for w, tree in weighted))
+
+    return value
+
+
+def node_values(instrument: Instrument, tree: Tree, i: int) -> Floats:
+    """The value at each node of step i, lowest rate first, with what falls due there."""
+    if not isinstance(tree, Tree):
+        raise InputError(f"tree must be a tree, such as model.tree(5, 10), not {tree!r:.60}")
+    i = checks.count("step i", i, 0, tree.steps)
+    values: Floats = rollback(require(instrument), tree, i)[0, tree.order(i)]
+    return values
+
+
+def rollback(
+    instrument: Instrument,
+    tree: Tree,
+    stop: int = 0,
+    spread: float = 0.0,
+    view: Callable[..., TreeNodes] = TreeNodes,
+) -> Floats:
+    """The instrument's rows at step `stop`, with `spread` added to every rate for discounting."""
+    needs = instrument.needs()
+    decisions = tree.locate(needs.decisions)
+    step = max([stop, *decisions])
+    earliest, latest = tree.times[stop] - SAME_DATE, tree.times[step] + SAME_DATE
+    events = set(tree.locate([t for t in instrument.dates() if earliest <= t <= latest]))
+    window = range(*tree.locate(needs.window)) if needs.window else range(0)
+    events.update(i for i in window if i >= stop)
+
+    with np.errstate(all="ignore"):  # an overflow is reported below
+        rows = instrument.final_rows(view(tree, step, spread))
+        for i in sorted(events | {stop}, reverse=True):
+            rows = tree.roll(rows, step, i)
+            if spread:
+                rows = rows * math.exp(-spread * (tree.times[step] - tree.times[i]))
+            step = i
+            if i in events:
+                # Inside an American window, value and payoff meet smoothly: there is no kink.
+                correct = tree.smooth and i not in window
+                rows = instrument.settle(view(tree, i, spread, correct), rows)
+    if not np.isfinite(rows[0]).all():
+        raise InputError("the values overflow on this tree; lower sigma or raise a")
+    return rows
+
+
+def require(instrument: Any) -> Instrument:
+    if not isinstance(instrument, Instrument):
+        raise InputError(f"instrument must be a Bond, Swaption or the like, not {instrument!r:.60}")
+    return instrument
+
+
+def _trees(needs: Needs, model: Model, steps: int | None) -> list[tuple[float, Tree]]:
+    """The trees to price on, each with its weight in the price."""
+    fine = model.pricing_tree(needs, steps)
+    if not (needs.window and fine.smooth):
+        return [(1.0, fine)]
+    # A tree offers exercise only at its dates, which loses value in proportion to Δt.
+    # Two trees give the price at Δt = 0.
+    if steps is None:
+        coarse, fine = fine, model.pricing_tree(needs, 2 * fine.steps)
+    else:
+        coarse = model.pricing_tree(needs, max(steps // 2, 1))
+    few, many = (len(range(*tree.locate(needs.window))) for tree in (coarse, fine))
+    if many < 1.5 * few or not few:
+        return [(1.0, fine)]
+    return [(many / (many - few), fine), (-few / (many - few), coarse)]
