@@ -2,10 +2,14 @@ from .checks import InputError as InputError
 from .curve import Curve as Curve
 from .functions import Piecewise as Piecewise
 from .lattices.tree import Tree as Tree
+from .models import volatilities as volatilities
 from .models.base import Model as Model
 from .models.bdt import BlackDermanToy as BlackDermanToy
 from .models.black_karasinski import BlackKarasinski as BlackKarasinski
+from .models.extended_cir import ExtendedCIR as ExtendedCIR
+from .models.g2 import G2 as G2
 from .models.history import estimate_volatility as estimate_volatility
+from .models.hjm import HJM as HJM
 from .models.hull_white import HoLee as HoLee
 from .models.hull_white import HullWhite as HullWhite
 from .pricing.bonds import Bond as Bond
@@ -18,6 +22,7 @@ from .pricing.hedging import rate_delta as rate_delta
 from .pricing.instruments import American as American
 from .pricing.instruments import Instrument as Instrument
 from .pricing.instruments import Payoff as Payoff
+from .pricing.monte_carlo import monte_carlo as monte_carlo
 from .pricing.quotes import bachelier_price as bachelier_price
 from .pricing.quotes import bachelier_volatility as bachelier_volatility
 from .pricing.quotes import black_price as black_price

@@ -1,0 +1,136 @@
+"""The Black–Derman–Toy model: ln r = u(t) + σ(t)·W(t).
+
+The curve fixes u. Either σ is given, or it follows from the volatilities of zero yields.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trees import checks
+from trees.checks import SAME_DATE, Floats, InputError
+from trees.functions import Parameter, at, jumps, parameter
+from trees.lattices.binomial import BinomialTree
+from trees.lattices.binomial_fit import even_odds, fit_binomial
+from trees.lattices.grid import Needs, merge, pricing_times, tree_times
+from trees.lattices.tree import Tree
+from trees.lattices.trinomial import TrinomialTree
+from trees.models.base import Model
+from trees.models.one_factor import DEFAULT_STEPS
+
+Pair = tuple[tuple[float, ...], tuple[float, ...]]
+_volatility = partial(checks.volatility, lognormal=True)
+
+
+@dataclass(frozen=True)
+class BlackDermanToy(Model):
+    """Give `sigma` or `yield_vol`, as annual volatilities of a logarithm.
+
+    `sigma` is the short rate's, a number or a function of time. `yield_vol` is that of today's
+    zero yields: a number, a function of maturity, or a pair (maturities, volatilities), which is
+    joined by straight lines, is flat before the first maturity and ends at the last.
+
+    A yield volatility κ means ½·ln(y_u / y_d) = κ·√Δt after the first step. Yields compound once
+    a step, like the tree's rates: annually at annual steps, and continuously in the limit.
+    """
+
+    sigma: Parameter | None = None
+    yield_vol: Parameter | Pair | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.sigma is None) == (self.yield_vol is None):
+            raise InputError(
+                "BlackDermanToy needs exactly one of sigma, the short rate's volatility, "
+                "and yield_vol, the volatility of yields by maturity"
+            )
+        if self.sigma is not None:
+            self._keep(sigma=parameter("sigma", self.sigma, _volatility))
+        elif np.iterable(self.yield_vol):
+            self._keep(yield_vol=_pair(self.yield_vol))
+        else:
+            self._keep(yield_vol=parameter("yield_vol", self.yield_vol, _volatility))
+
+    def tree(
+        self,
+        horizon: float | None = None,
+        steps: int | None = None,
+        *,
+        times: ArrayLike | None = None,
+        compounding: str = "periodic",
+    ) -> BinomialTree:
+        """The binomial tree, discounting by 1/(1 + r·Δt), or by exp(−r·Δt) if "continuous"."""
+        dates = tree_times(horizon, steps, times)
+        checks.choice("compounding", compounding, ("periodic", "continuous"))
+        longest, up = even_odds(dates)
+        fit = partial(fit_binomial, self.curve, dates, up, continuous=compounding == "continuous")
+        if self.sigma is None:
+            return fit(yield_vols=self._yield_vols(dates[2:]))
+        return fit(spacing=np.append(0.0, 2 * np.sqrt(longest) * at(self.sigma, dates[1:-1])))
+
+    def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
+        """The continuous limit, on a trinomial lattice that can have any dates."""
+        steps = steps or DEFAULT_STEPS
+        dates = needs.decisions + needs.payments + jumps(self.sigma or 0.0)
+        if not isinstance(self.sigma, float):
+            # Rates jump when σ does, so exercise must see the σ that follows it.
+            dates += tuple(t + 1e-7 for t in needs.decisions)
+        times = pricing_times(merge(dates, needs.last), needs.decisions, steps)
+        halves = np.diff(times) / 2
+        # A node discounts for half a step on either side, so it takes the mean σ of both halves.
+        edges = np.append(np.ravel([times[:-1], times[:-1] + halves], "F"), times[-1])
+        areas = np.pad(self._mean_sigmas(edges, steps) * halves.repeat(2), 1)
+        sigmas = areas.reshape(-1, 2).sum(axis=1) / np.convolve(halves, [1, 1])
+        # The lattice holds σ·W, and must remember W through a time when σ is 0.
+        sigmas = np.maximum(sigmas, 1e-9)
+        decay, variance = sigmas[1:] / sigmas[:-1], sigmas[1:] ** 2 * 2 * halves
+        return TrinomialTree(self.curve, times, decay, variance, lognormal=True, weights=halves)
+
+    def _mean_sigmas(self, edges: Floats, steps: int) -> Floats:
+        """The limit's σ(t), averaged from each edge to the next."""
+        if self.sigma is not None:
+            return at(self.sigma, (edges[:-1] + edges[1:]) / 2)
+
+        def integral(count: int) -> Floats:
+            tree = self.tree(edges[-1], count)
+            sigmas = tree.volatilities
+            areas = np.append([0.0, sigmas[0]], sigmas).cumsum() * tree.times[1]
+            return np.interp(edges, tree.times, areas)
+
+        # A binomial fit errs in proportion to its step, which two fits remove.
+        count = min(max(3 * steps, 1200), 24_000)
+        means: Floats = np.diff(2 * integral(2 * count) - integral(count)) / np.diff(edges)
+        return means
+
+    def _yield_vols(self, maturities: Floats) -> Floats:
+        assert self.yield_vol is not None
+        if not isinstance(self.yield_vol, tuple):
+            return at(self.yield_vol, maturities)
+        quoted, vols = self.yield_vol
+        if maturities.size and maturities[-1] > quoted[-1] + SAME_DATE:
+            raise InputError(
+                f"yield_vol ends at maturity {quoted[-1]:g} and {maturities[-1]:g} is needed; "
+                "add a volatility for that maturity"
+            )
+        return np.interp(maturities, quoted, vols)
+
+
+def _pair(value: Any) -> Pair:
+    if len(value) != 2 or not all(np.iterable(part) for part in value):
+        raise InputError(
+            "yield_vol must be a number, a function of maturity or a pair "
+            f"(maturities, volatilities), not {value!r:.60}"
+        )
+    maturities = checks.numbers("yield_vol's maturities", value[0]).ravel()
+    vols = checks.numbers("yield_vol", value[1]).ravel()
+    if len(maturities) != len(vols):
+        raise InputError(
+            f"yield_vol has {len(maturities)} maturities and {len(vols)} volatilities; "
+            "give one for each"
+        )
+    order = maturities.argsort()
+    maturities = checks.increasing("yield_vol's maturities", maturities[order])
+    return tuple(maturities.tolist()), tuple(_volatility("yield_vol", v) for v in vols[order])

@@ -1,0 +1,168 @@
+import pickle
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from trees import (
+    BlackDermanToy,
+    BlackKarasinski,
+    BondOption,
+    Curve,
+    InputError,
+    Piecewise,
+    Swaption,
+    Tree,
+    ZeroBond,
+    price,
+)
+
+YEARS = [1, 2, 3, 4, 5]
+CLASSIC = BlackDermanToy(
+    Curve.from_zero_rates(YEARS, [0.10, 0.11, 0.12, 0.125, 0.13], compounding=1),
+    yield_vol=(YEARS, [0.20, 0.19, 0.18, 0.17, 0.16]),
+)
+HUMPED = Curve.from_zero_rates([0.5, 2, 5, 10], [0.055, 0.048, 0.045, 0.047])
+BERMUDAN = Swaption("payer", 0.045, 1, 10, exercise=list(range(1, 10)))
+
+
+def test_the_classic_tree() -> None:
+    # Black, Derman and Toy (1990).
+    tree = CLASSIC.tree(5, 5)
+    for i, rates in enumerate([[10], [9.79, 14.32], [9.76, 13.77, 19.42]]):
+        assert 100 * tree.rates(i) == pytest.approx(rates, abs=0.005)
+
+
+def test_the_hedging_lectures_drifts() -> None:
+    prices = [1 / (1 + 0.0554 / 2), 0.947649, 0.922242, 0.897166]
+    tree = BlackDermanToy(Curve.from_discount_factors([0.5, 1, 1.5, 2], prices), 0.17).tree(2, 4)
+    assert tree.drifts == pytest.approx([-0.07968, 0.04222, 0.01686], abs=5e-6)
+    assert tree.volatilities == pytest.approx(0.17)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    gaps=st.lists(st.sampled_from([1e-6, 0.01, 0.25, 0.5, 1.0]), min_size=1, max_size=10),
+    sigma=st.sampled_from([0.0, 1e-6, 0.2, 1.5, 5.0]),
+    compounding=st.sampled_from(["periodic", "continuous"]),
+)
+def test_any_grid_reprices_the_curve(gaps: list[float], sigma: float, compounding: str) -> None:
+    tree = BlackDermanToy(HUMPED, sigma).tree(times=np.cumsum(gaps), compounding=compounding)
+    n, target = tree.steps, HUMPED.discount(tree.times[-1])
+    assert tree.state_prices(n).sum() == pytest.approx(target, abs=1e-12)
+    assert tree.zero_prices(0, tree.times[-1])[0] == pytest.approx(target, abs=1e-12)
+    # The base class's inductions use only the rates and probabilities that a user sees.
+    assert Tree.advance(tree, np.ones(1), 0, n) == pytest.approx(tree.state_prices(n), abs=1e-13)
+    assert all(((p := tree.probabilities(i)) >= 0).all() and (p <= 1).all() for i in range(n))
+    assert tree.volatilities == pytest.approx(sigma, rel=1e-6)
+
+
+@pytest.mark.parametrize("compounding", ["periodic", "continuous"])
+@pytest.mark.parametrize(
+    "times", [np.arange(6), np.arange(21) / 4, np.arange(1001) / 200, [0, 0.25, 1, 2, 2.1, 3]]
+)
+def test_yield_volatilities_by_backward_induction(times: list[float], compounding: str) -> None:
+    tree = CLASSIC.tree(times=times, compounding=compounding)
+    fall, rise = tree.probabilities(0)[0]
+    for n in (2, 3, tree.steps):
+        end, prices = tree.times[n], tree.zero_prices(1, tree.times[n])
+        down, up = prices ** (-1 / (n - 1)) - 1 if compounding == "periodic" else -np.log(prices)
+        found = np.log(up / down) * np.sqrt(rise * fall / tree.times[1])
+        assert found == pytest.approx(np.interp(end, *CLASSIC.yield_vol), abs=1e-10)
+        assert tree.repriced().yield_vols[n - 2] == pytest.approx(found, abs=1e-10)
+        assert tree.zero_prices(0, end)[0] == pytest.approx(CLASSIC.curve.discount(end), abs=1e-12)
+
+
+@pytest.mark.parametrize("sigma", [0.0, 0.25])
+def test_the_implied_yield_volatilities_give_sigma_back(sigma: float) -> None:
+    given = BlackDermanToy(HUMPED, sigma).tree(10, 200)
+    pair = (given.times[2:], given.repriced().yield_vols.clip(0))
+    fitted = BlackDermanToy(HUMPED, yield_vol=pair).tree(10, 200)
+    assert fitted.volatilities == pytest.approx(sigma, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("vols", "period"), [([0.2] * 30, 28), ([0.2, 0.2, 0.02], 3), ([0.2, 0.2, 0.2, 0.9], 4)]
+)
+def test_no_solution_names_the_range_that_fits(vols: list[float], period: int) -> None:
+    def fit(last: float) -> Tree:
+        pair = (range(1, period + 1), [*vols[: period - 1], last])
+        return BlackDermanToy(Curve.flat(0.05, 1), yield_vol=pair).tree(period, period)
+
+    with pytest.raises(InputError, match=f"period {period} ") as refusal:
+        fit(vols[period - 1])
+    low, high = map(float, re.findall(r"between (\S+) and (\S+),", str(refusal.value))[0])
+    for inside in (low, (low + high) / 2, high):
+        assert fit(inside).repriced().yield_vols[-1] == pytest.approx(inside, abs=1e-10)
+    for outside in (low - 2e-4, high + 2e-4):
+        with pytest.raises(InputError, match="no solution"):
+            fit(outside)
+
+
+def test_a_negative_forward_rate_suggests_hull_white() -> None:
+    curve = Curve.from_zero_rates([1, 2, 3], [0.02, 0.02, 0.01])
+    with pytest.raises(InputError, match=r"period 3.*Hull"):
+        BlackDermanToy(curve, 0.2).tree(3, 3)
+
+
+def test_a_constant_sigma_is_black_karasinski_without_reversion() -> None:
+    expected = price(BERMUDAN, BlackKarasinski(HUMPED, 0, 0.2))
+    assert price(BERMUDAN, BlackDermanToy(HUMPED, 0.2)) == pytest.approx(expected, abs=2e-5)
+
+
+def test_a_falling_sigma_is_mean_reversion() -> None:
+    def sigma(t: float) -> float:
+        return 0.2 * np.exp(-0.1 * t)
+
+    expected = price(BERMUDAN, BlackKarasinski(HUMPED, 0.1, sigma))
+    assert price(BERMUDAN, BlackDermanToy(HUMPED, sigma)) == pytest.approx(expected, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    "volatility",
+    [
+        {"sigma": 0.2},
+        {"sigma": Piecewise([2, 4.5, 6], [0.3, 0.0, 0.1, 0.2])},
+        {"yield_vol": 0.15},
+        {"yield_vol": ([1, 2, 5, 7, 10], [0.22, 0.2, 0.17, 0.16, 0.14])},
+    ],
+)
+def test_binomial_trees_converge_to_the_models_price(volatility: dict) -> None:
+    model = BlackDermanToy(HUMPED, **volatility)
+    limit = price(BERMUDAN, model)
+    assert price(BERMUDAN, model, steps=1600) == pytest.approx(limit, abs=1e-4)
+    assert price(BERMUDAN, model.tree(10, 16_000)) == pytest.approx(limit, abs=3e-4)
+
+
+def test_unequal_steps_add_no_mean_reversion() -> None:
+    model, option = BlackDermanToy(HUMPED, 0.2), BondOption(ZeroBond(10), "call", 66, 1)
+    times = np.append(np.linspace(0, 1, 2561), np.linspace(1, 10, 5761)[1:])
+    assert price(option, model.tree(times=times)) == pytest.approx(price(option, model), abs=5e-3)
+
+
+def test_a_model_survives_pickle_and_replace() -> None:
+    for model in (CLASSIC, BlackDermanToy(HUMPED, yield_vol=lambda t: 0.2 if t < 3 else 0.19)):
+        copy = replace(pickle.loads(pickle.dumps(model)))
+        assert copy.tree(5, 5).rates(4) == pytest.approx(model.tree(5, 5).rates(4))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "exactly one"),
+        ({"sigma": 0.2, "yield_vol": 0.2}, "exactly one"),
+        ({"sigma": 17}, "write 0.17"),
+        ({"yield_vol": -0.1}, "at least 0"),
+        ({"yield_vol": [0.2, 0.19]}, "a pair"),
+        ({"yield_vol": ([1, 2], [0.2])}, "one for each"),
+        ({"yield_vol": ([1, 5], [20, 19])}, "write 0.2"),
+        ({"yield_vol": ([1, 2], [0.2, 0.19])}, "ends at maturity 2"),
+        ({"yield_vol": lambda t: np.nan * t}, "finite"),
+    ],
+)
+def test_refusals(arguments: dict, message: str) -> None:
+    with pytest.raises(InputError, match=message):
+        BlackDermanToy(HUMPED, **arguments).tree(5, 5)
