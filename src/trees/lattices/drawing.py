@@ -169,11 +169,14 @@ def _free_places(moves: Floats, margin: float, size: Floats) -> dict[int, Floats
     """A point on each move for a label of `size`, clear of the other labels, if there is one."""
     fractions = np.linspace(margin, 1 - margin, 25)
     fractions = fractions[np.argsort(np.abs(fractions - 0.33))]  # short of where moves cross
+    starts, rises = moves[:, 0, 1], moves[:, 1, 1] - moves[:, 0, 1]
+    paths = starts[:, None] + rises[:, None] * fractions
     places: dict[int, Floats] = {}
-    for k in np.argsort(np.abs(moves[:, 1, 1] - moves[:, 0, 1]), kind="stable"):
-        start, end = moves[k]
-        for point in start + fractions[:, None] * (end - start):
+    for k in np.argsort(np.abs(rises), kind="stable").tolist():
+        crowding = (np.abs(paths - paths[k]) < 0.7 * size[1]).sum(axis=0)
+        for best in np.argsort(crowding, kind="stable"):
+            point = np.array([moves[k, 0, 0] + fractions[best], paths[k, best]])
             if all((np.abs(point - other) >= size).any() for other in places.values()):
-                places[int(k)] = point
+                places[k] = point
                 break
     return places

@@ -126,7 +126,7 @@ def _panel(
             min=min(low, start),
             max=max(high, start),
             step=step,
-            readout_format="d" if whole else ".4~g",
+            readout_format="d" if whole else ".4g",
             continuous_update=False,
         )
 

@@ -50,7 +50,7 @@ def curve_kind(quotes: Quotes, file_name: str) -> tuple[str, str]:
     for reason, text in evidence.items():
         # A "discount curve" or a "zero price" is one of factors only if the numbers agree.
         if has(text, "discount") and (factors or (text is header and not has(text, "par"))):
-            if not factors and re.search("rate|yield", text, re.I):
+            if not factors and has(text, "rate"):
                 break
             return "discount", reason
         if has(text, "forward") and text in (header, table.title):
@@ -78,6 +78,8 @@ def _could_be_factors(quotes: Quotes) -> bool:
     given = ~np.isnan(raw)
     prices, times = raw[given], quotes.entries["maturity"].to_numpy()[given]
     if not np.isnan(own).all() or prices.min() <= 0 or has(quotes.header, "percent"):
+        return False
+    if has(quotes.header, "rate") and prices[times.argmax()] >= prices[times.argmin()]:
         return False
     logs = -np.log(prices)
     return bool(np.all((-0.02 * times - 1e-4 <= logs) & (logs <= 0.25 * times + 1e-4)))

@@ -1,6 +1,7 @@
 """Curves and rate histories from files."""
 
 import datetime as dt
+import warnings
 from dataclasses import dataclass, replace
 from typing import Unpack
 
@@ -21,6 +22,7 @@ from trees.workbook.readers.values import (
     rate_unit,
     without_repeats,
 )
+from trees.workbook.readers.words import which
 
 Day = str | dt.date
 MAX_MATURITIES = 20_000
@@ -53,9 +55,14 @@ def read_curve(
 ) -> Curve:
     """The curve in a CSV, TSV or .xlsx file, on `date` or else on its newest day.
 
-    `kind` is "zero", "par" or "discount". The curve's `description` says how the file was read.
+    `kind` is "zero", "par" or "discount". The curve's `description` says how the file was read,
+    and a missing quote is skipped with a warning.
     """
-    return inspect_curve(path, date, kind, **options).curve
+    reading = inspect_curve(path, date, kind, **options)
+    if reading.skipped:
+        skipped = ", ".join(reading.skipped)
+        warnings.warn(f"{reading.name}: skipped as missing: {skipped}", stacklevel=2)
+    return reading.curve
 
 
 def inspect_curve(
@@ -173,6 +180,8 @@ class _CurveFile:
         self.kind, reason = (
             (kind.lower(), "as asked") if kind else conventions.curve_kind(quotes, source.name)
         )
+        if (named := which([quotes.header], CURVE_KINDS)) and self.kind not in named:
+            reason += f", though the header says {quotes.header!r}"
         self.how = [f"Kind: {_NAMES[self.kind]} ({reason})."]
         self.compounding: str | int | None = None
         if self.kind == "discount":

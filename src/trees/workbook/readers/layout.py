@@ -80,7 +80,7 @@ class Quotes:
 
 def find_quotes(rows: list[Row], options: Options, wanted: Sequence[str]) -> Quotes:
     """The quotes of a sheet. Of several columns, the first group of `wanted` words picks one."""
-    quotes = _across(rows, options) or _down(find_table(rows), options, wanted)
+    quotes = _across(rows, options) or _down(find_table(_upright(rows)), options, wanted)
     if quotes.entries.empty:
         raise InputError("there is no quote under the header. Download or save the file again.")
     longest = quotes.entries.loc[quotes.entries["maturity"] > MAX_MATURITY, "label"]
@@ -139,6 +139,20 @@ def pick_column(
     return found[0]
 
 
+def _upright(rows: list[Row]) -> list[Row]:
+    """A lone row of quotes under a row of tenors, turned into two columns."""
+    busy = [i for i, row in enumerate(rows[:_HEADER_WITHIN]) if any(map(cells.is_value, row.cells))]
+    if len(busy) != 2 or sum(map(_is_lettered, rows[busy[0]].cells)) < 2:
+        return rows
+    tenors, quotes = (rows[i] for i in busy)
+    turned = [Row(quotes.line, [name, quotes.at(k)]) for k, name in enumerate(tenors.cells)]
+    return rows[: busy[0]] + turned + rows[busy[1] + 1 :]
+
+
+def _is_lettered(text: str) -> bool:
+    return cells.tenor(text) is not None and not cells.number(text)
+
+
 def _down(table: Table, options: Options, wanted: Sequence[str]) -> Quotes:
     """One quote a row, beside a maturity, a date or both."""
     sample = table.body[:_HEADER_WITHIN]
@@ -150,7 +164,7 @@ def _down(table: Table, options: Options, wanted: Sequence[str]) -> Quotes:
 
     dated = columns_of(lambda text: cells.date(text) and not cells.number(text))
     dated += [k for k in table.named("date") if k in columns_of(cells.date)]
-    lettered = columns_of(lambda text: cells.tenor(text) and not cells.number(text))
+    lettered = columns_of(_is_lettered)
     named = [k for k in table.named("maturity") if k not in dated]
     days = [k for k in dated if k not in table.named("maturity")]
     plain = [k for k in columns_of(cells.number) if k not in table.named("quote")]

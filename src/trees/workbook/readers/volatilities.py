@@ -1,6 +1,5 @@
 """Yield volatilities, and cap and swaption quotes, from files."""
 
-import re
 from typing import Unpack
 
 import numpy as np
@@ -24,6 +23,7 @@ from trees.workbook.readers.words import has, which
 
 _KINDS = ("normal", "black", "price")
 _INSTRUMENTS = ("cap", "floor", "payer", "receiver", "swaption")
+_COLUMN_WORDS = ("key", "strike", "volatility", "price", "market")
 _TERMS = ["instrument", "expiry", "tenor", "strike"]
 
 
@@ -34,7 +34,7 @@ def read_yield_vols(
     options = checked(options)
     with opened(path) as source:
         quotes = choose_sheet(source, options, ["volatility"])
-        if re.search("rate|yield", quotes.header, re.I) and not (
+        if has(quotes.header, "rate") and not (
             has(quotes.header, "volatility") or options.get("column")
         ):
             raise InputError(
@@ -84,34 +84,27 @@ def read_option_quotes(
 
 
 def _matrix(rows: list[Row], name: str) -> tuple[pd.DataFrame, str, Table] | None:
-    """Expiries down the first column and tenors across, if that is the sheet's layout."""
-    top = next((i for i, r in enumerate(rows) if sum(map(cells.is_value, r.cells)) > 1), None)
-    if top is None:
-        return None
-    names = rows[top].cells
+    """Expiries down and tenors across, if that is the sheet's layout."""
+    top = next((i for i, row in enumerate(rows) if sum(map(cells.is_value, row.cells)) > 1), 0)
+    names, above = rows[top].cells, [cell for row in rows[:top] for cell in row.cells]
     tenors = {k: t for k, text in enumerate(names) if (t := cells.tenor(text))}
-    if (
-        len(tenors) < 2
-        or 0 in tenors
-        or which([names[0]], ("cap", "floor", "swaption")) == [names[0].lower()]
-    ):
+    key = next((k for k in range(len(names)) if k not in tenors), None)
+    # Under a row that names its columns, a row of tenors is a quote and not a header.
+    named = [sum(bool(which([cell], _COLUMN_WORDS)) for cell in row.cells) for row in rows[:top]]
+    if len(tenors) < 2 or key is None or max(named, default=0) > 1:
         return None
-    if any(
-        has(cell, "key") for row in rows[max(top - 1, 0) : top] for cell in row.cells if row.at(2)
-    ):
-        return None  # a header of names stands above, so this is a row of quotes
-    table = Table(names, rows[top + 1 :], " ".join(c for row in rows[:top] for c in row.cells))
-    words = f"{names[0]} {table.title} {name}"
+    table = Table(names, rows[top + 1 :], " ".join(above))
+    words = f"{names[key]} {table.title} {name}"
     if which([words], ("cap", "floor", "strike")) and not has(words, "swaption"):
         raise InputError("list caps one a row, under the header maturity, strike, volatility.")
-    table.keep(0, cells.tenor, list(tenors))
+    table.keep(key, cells.tenor, list(tenors))
     entries = [
-        (row.line, f"{row.at(0)} into {names[k]}", row.at(k), cells.tenor(row.at(0)), tenor)
+        (row.line, f"{row.at(key)} into {names[k]}", row.at(k), cells.tenor(row.at(key)), tenor)
         for row in table.body
         for k, tenor in tenors.items()
     ]
     frame = pd.DataFrame(entries, columns=["line", "label", "text", "expiry", "tenor"])
-    return frame.assign(instrument="swaption", strike=np.nan), names[0], table
+    return frame.assign(instrument="swaption", strike=np.nan), names[key], table
 
 
 def _listed(table: Table, name: str, options: Options) -> tuple[pd.DataFrame, str, Table]:

@@ -14,6 +14,7 @@ _GROUPS = {
     "par": "par|swaps?|ois|cmt|constant maturity|ytm|yields? to maturity",
     "discount": "discount|dfs?|discountfactors?|factors?|prices?",
     "forward": "forwards?|fwds?",
+    "rate": "rates?|yields?",
     "yield": "yields?",
     "swap": "swaps?|ois",
     "market": "quotes?",
