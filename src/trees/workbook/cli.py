@@ -46,8 +46,6 @@ def _reader_options(command: Callable[..., None]) -> Callable[..., None]:
         ("sheet", "NAME", "The sheet to read from a workbook."),
         ("column", "NAME", "The column of rates to read, if there are several."),
         ("duplicates", ["first", "last", "mean"], "Which of two rates for one maturity counts."),
-        ("decimal", ["point", "comma"], "The decimal mark."),
-        ("encoding", "NAME", "The text encoding, such as cp1252."),
     ]
     for name, values, text in reversed(options):
         if isinstance(values, str):
