@@ -1,0 +1,172 @@
+"""Prices by simulating the whole forward curve.
+
+A path holds −ln P to each date still ahead, and money is rolled over in the bond that matures
+next. A step moves each forward bond price by exp(−s·z − |s|²/2) for loadings s and standard
+normal z, so discounted bonds are martingales exactly, at any step size. With Gaussian vols s has
+the step's exact covariance and there is no time-step bias at all. Other vols are held at the
+rates with which the step begins, which biases options in proportion to Δt.
+"""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trees import checks
+from trees.checks import SAME_DATE, Floats, InputError
+from trees.lattices.forward_tree import BLOCK, maturity_grid
+from trees.lattices.grid import merge
+from trees.models.base import Model
+from trees.models.hjm import HJM, divide
+from trees.pricing.instruments import Instrument, position
+from trees.pricing.nodes import Nodes
+from trees.pricing.rollback import require
+
+MAX_DATES = 4_000
+MAX_MOVES = 2e11  # paths × steps × maturities × factors: some ten minutes to an hour
+EXPLODED = 10.0  # a yield of 1,000%
+
+
+class Estimate(NamedTuple):
+    value: float
+    stderr: float  # from the antithetic pairs, which are independent of each other
+    paths: int
+    exploded: int  # paths whose longest yield passed 1,000%; they count in `value`
+
+
+def monte_carlo(
+    instrument: Instrument,
+    model: Model,
+    paths: int = 100_000,
+    steps: int | None = None,
+    seed: int = 0,
+) -> Estimate:
+    """The value of an instrument without early exercise under HJM, HoLee, HullWhite or G2.
+
+    Paths come in antithetic pairs. They run to the last fixing or exercise, or else to the last
+    payment, in `steps` steps (by default four a year, and at least 20), or in more if the
+    instrument has more dates. A path that explodes moves no further; it is kept, counted and
+    warned of.
+    """
+    needs, hjm = require(instrument).needs(), HJM.of(model)
+    if instrument.early_exercise:
+        raise InputError(
+            f"this {type(instrument).__name__} can be exercised early, and a simulation cannot "
+            "value waiting; use price(), which works back through a tree"
+        )
+    pairs = (checks.count("paths", paths, 4, 10**10) + 1) // 2
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
+    horizon = needs.last_choice
+    if steps is None:
+        steps = max(20, math.ceil(4 * horizon))
+    dates = merge(needs.decisions + needs.payments + hjm.jumps, horizon)
+    times = divide(dates, checks.count("steps", steps, 1, MAX_DATES))
+    ends = np.append(times, maturity_grid(horizon, np.array(needs.payments)))
+    checks.count("the number of steps and later maturities", len(ends) - 1, 1, 2 * MAX_DATES)
+    moves = pairs * len(times) * (2 * len(ends) - len(times)) * len(hjm.vols)
+    if moves > MAX_MOVES:
+        raise InputError(
+            f"this simulation moves {moves:.2g} forward rates, past the limit of "
+            f"{MAX_MOVES:.0e}; take fewer paths or steps"
+        )
+
+    simulation, rng = _Simulation(instrument, hjm, times, ends), np.random.default_rng(seed)
+    block = max(16, BLOCK // (2 * len(ends) * len(hjm.vols)))
+    mean, squares, exploded = 0.0, 0.0, 0
+    for done in range(0, pairs, block):
+        with np.errstate(all="ignore"):  # an overflow is reported below
+            values, lost = simulation.run(rng, min(block, pairs - done))
+            gap, share = values.mean() - mean, len(values) / (done + len(values))
+            mean += gap * share
+            squares += values.var() * len(values) + gap**2 * done * share
+        exploded += lost
+        if not math.isfinite(squares):
+            raise InputError(
+                f"forward rates explode until values overflow, on {exploded:,} paths so far; "
+                "lower the vols, or cap them as NearlyProportional does"
+            )
+    if exploded:
+        warnings.warn(
+            f"{exploded:,} of {2 * pairs:,} paths exploded to yields above {EXPLODED:.0%}; they "
+            "are kept in the value. Cap the vols as NearlyProportional does",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return Estimate(float(mean), math.sqrt(squares / (pairs * (pairs - 1))), 2 * pairs, exploded)
+
+
+class _Simulation:
+    """`ends` are the simulation's `times` and then the later maturities."""
+
+    def __init__(self, instrument: Instrument, model: HJM, times: Floats, ends: Floats) -> None:
+        self.instrument, self.model, self.times, self.ends = instrument, model, times, ends
+        self.today = -model.curve.log_discount(ends)
+        self.dates = instrument.dates()
+        self.gaussian = model.is_gaussian(ends[-1])
+        self.loadings = [
+            model.gaussian_loadings(times[i], ends[i + 1 :])
+            for i in range(min(len(times) - 1, len(ends) - 2) if self.gaussian else 0)
+        ]
+
+    def run(self, rng: np.random.Generator, pairs: int) -> tuple[Floats, int]:
+        """The mean discounted value of each pair of paths, and how many paths exploded."""
+        curves = self.today[:, None].repeat(2 * pairs, axis=1)  # row 0 is the present
+        account, values = np.zeros(2 * pairs), np.zeros(2 * pairs)  # the account as a logarithm
+        stopped = np.zeros(2 * pairs, dtype=bool)
+        for i, time in enumerate(self.times):
+            last = i == len(self.times) - 1
+            if last or position(self.dates, time) is not None:
+                nodes = _Paths(self.ends[i:], curves)
+                rows = self.instrument.final_rows(nodes)
+                if not last:
+                    rows[0] = 0  # later cash is counted on its own date
+                values += np.exp(-account) * self.instrument.settle(nodes, rows)[0]
+            if not last:
+                curves = curves[1:]
+                account += curves[0]
+                if len(curves) > 1:
+                    curves[1:] += self._moves(i, curves, stopped, rng)
+                curves -= curves[0].copy()
+                if not self.gaussian:
+                    left = self.ends[-1] - self.ends[i + 1]
+                    stopped |= np.abs(curves[-1]) > EXPLODED * left
+        return (values[:pairs] + values[pairs:]) / 2, int(stopped.sum())
+
+    def _moves(self, i: int, curves: Floats, stopped: Any, rng: np.random.Generator) -> Floats:
+        def shocks(factors: int) -> Floats:
+            half = rng.standard_normal((factors, curves.shape[1] // 2))
+            return np.hstack([half, -half])
+
+        if self.gaussian:
+            s = self.loadings[i]
+            moves: Floats = np.einsum("mk,kp->mp", s, shocks(s.shape[1]))
+            moves += (s**2).sum(axis=1, keepdims=True) / 2
+        else:
+            s = self.model.local_loadings(self.times[i], self.ends[i + 1 :], curves)
+            s[:, :, stopped] = 0
+            moves = np.einsum("kmp,kmp->mp", s, s / 2 + shocks(len(s))[:, None])
+        return moves
+
+
+class _Paths(Nodes):
+    """The paths at the time `ends[0]`, each with −ln P to every one of `ends`."""
+
+    def __init__(self, ends: Floats, curves: Floats) -> None:
+        self.ends, self.curves, self.time, self.size = ends, curves, ends.item(0), curves.shape[1]
+
+    @property
+    def rates(self) -> Floats:
+        rates: Floats = self.curves[1] / (self.ends[1] - self.time)
+        return rates
+
+    def bond(self, times: Floats, amounts: Floats) -> Floats:
+        rows = np.minimum(self.ends.searchsorted(times - SAME_DATE), len(self.ends) - 1)
+        missing = np.abs(self.ends[rows] - times) > 2 * SAME_DATE
+        if missing.any():
+            raise InputError(
+                f"time {times[missing][0]:g} is not simulated; list it in the payoff's maturities"
+            )
+        values: Floats = amounts @ np.exp(-self.curves[rows])
+        return values
