@@ -15,6 +15,10 @@ from .models.hull_white import HullWhite as HullWhite
 from .pricing.bonds import Bond as Bond
 from .pricing.bonds import BondOption as BondOption
 from .pricing.bonds import ZeroBond as ZeroBond
+from .pricing.boundary import exercise_boundary as exercise_boundary
+from .pricing.calibration import CalibrationWarning as CalibrationWarning
+from .pricing.calibration import bootstrap_volatility as bootstrap_volatility
+from .pricing.calibration import calibrate as calibrate
 from .pricing.closed_forms import closed_form as closed_form
 from .pricing.hedging import hedge_ratio as hedge_ratio
 from .pricing.hedging import hedge_replay as hedge_replay
@@ -31,6 +35,12 @@ from .pricing.rate_options import Cap as Cap
 from .pricing.rate_options import Floor as Floor
 from .pricing.rate_options import Swaption as Swaption
 from .pricing.rate_options import swap_rate as swap_rate
+from .pricing.risk import clean_price as clean_price
+from .pricing.risk import effective_convexity as effective_convexity
+from .pricing.risk import effective_duration as effective_duration
+from .pricing.risk import key_rate_durations as key_rate_durations
+from .pricing.risk import oas as oas
+from .pricing.risk import vega as vega
 from .pricing.rollback import node_values as node_values
 from .pricing.rollback import price as price
 from .workbook.readers import inspect_curve as inspect_curve

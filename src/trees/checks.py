@@ -72,6 +72,12 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}{hint}")
 
 
+def instance(name: str, value: Any, kind: Any, what: str) -> None:
+    """Refuse a `value` that is not of this `kind`, which the message calls `what`."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {what}, not {value!r:.60}")
+
+
 def numbers(name: str, values: Any) -> Floats:
     """`values` as an array of finite floats, of any shape."""
     try:

@@ -238,3 +238,65 @@ def backward(
         for n in range(result.shape[1]):
             result[row, n] = v[row, mid - width[stop] + n]
     return result
+
+
+@kernel
+def sweep(
+    values: Floats, start: int, stop: int, table: Floats, widths: Ints, drops: Floats
+) -> tuple[Floats, float]:
+    """Either induction, by the order of `start` and `stop`, on a sheared two-factor lattice.
+
+    Nodes (u, v) are stored u by u. Each of `widths` and the first four row pairs of `table`
+    (ratio, spread, left, right) has u's then v's. Row 8 is the shear, the mean move of v for
+    each unit of u, and row 9 the scale, which is fitted if `drops` are given.
+    """
+    ahead, cut = stop > start, 0.0
+    for i in range(start, stop) if ahead else range(start - 1, stop - 1, -1):
+        wu, wv, next_u, next_v = widths[0, i], widths[1, i], widths[0, i + 1], widths[1, i + 1]
+        here, there = 2 * wv + 1, 2 * next_v + 1
+        out = np.zeros((len(values), (2 * next_u + 1) * there if ahead else (2 * wu + 1) * here))
+        leaving, arriving, line = np.empty(here), np.empty(there), np.empty(there)
+        for n in range(here):
+            leaving[n] = math.exp(-table[5, i] * (n - wv))
+        for n in range(there):
+            arriving[n] = math.exp(-table[7, i] * (n - next_v))
+        ratio, spread, total = table[1, i], table[3, i], 0.0
+        for u in range(-wu, wu + 1):
+            middle, a, c, lost = _branch(u * table[0, i], table[2, i], next_u)
+            tilt = math.exp(-table[6, i])
+            b = table[9, i] * math.exp(-table[4, i] * u - table[6, i] * middle)
+            a, b, c = a * b / tilt, (1 - a - c) * b, c * b * tilt
+            source, target = U((u + wu) * here), U((middle + next_u) * there)
+            offset = table[8, i] * u - ratio * wv
+            for row in range(len(values)):
+                old, new, gap = values[row], out[row], U(there)
+                if ahead:
+                    line[:] = 0
+                    for n in range(U(here)):
+                        k, down, up, missed = _branch(offset + ratio * n, spread, next_v)
+                        q, child = old[source + n] * leaving[n], U(k + next_v)
+                        line[child - ONE] += q * down
+                        line[child] += q * (1 - down - up)
+                        line[child + ONE] += q * up
+                        cut += abs(q) * (missed + lost)
+                    for n in range(gap):
+                        q = line[n] * arriving[n]
+                        new[target + n - gap] += a * q
+                        new[target + n] += b * q
+                        new[target + n + gap] += c * q
+                        total += (a + b + c) * q
+                else:
+                    for n in range(gap):
+                        mean = a * old[target + n - gap] + c * old[target + n + gap]
+                        line[n] = arriving[n] * (mean + b * old[target + n])
+                    for n in range(U(here)):
+                        k, down, up, _ = _branch(offset + ratio * n, spread, next_v)
+                        child = U(k + next_v)
+                        mean = down * line[child - ONE] + up * line[child + ONE]
+                        new[source + n] = leaving[n] * (mean + (1 - down - up) * line[child])
+        if len(drops):
+            table[9, i] = math.exp(-drops[i]) / total
+            for n in range(out.shape[1]):
+                out[0, n] *= 1 / total
+        values = out
+    return values, cut

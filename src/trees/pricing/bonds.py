@@ -183,8 +183,7 @@ class BondOption(Instrument):
     exercise: Exercise
 
     def __post_init__(self) -> None:
-        if not isinstance(self.bond, Debt):
-            raise InputError(f"bond must be a Bond or a ZeroBond, not {self.bond!r:.60}")
+        checks.instance("bond", self.bond, Debt, "a Bond or a ZeroBond")
         checks.choice("kind", self.kind, ("call", "put"))
         self._keep(
             strike=checks.number("strike", self.strike, low=0),

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr
 
+from trees import checks
 from trees.checks import SAME_DATE, Floats, InputError
 from trees.models.base import Gaussian, Model
 from trees.pricing.bonds import BondOption, Debt
@@ -26,8 +27,7 @@ _POINTS, _WEIGHTS = hermegauss(32)
 
 def closed_form(instrument: Instrument, model: Model) -> float:
     """The exact value of a plain bond, a European bond option or swaption, a cap or a floor."""
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a model, not {model!r:.60}")
+    checks.instance("model", model, Model, "a model")
     if not has_closed_form(require(instrument)):
         raise InputError(
             f"this {type(instrument).__name__} has no closed form, which needs a known payoff and "

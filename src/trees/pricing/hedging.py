@@ -27,11 +27,11 @@ def hedge_ratio(asset: Instrument, hedge: Instrument, tree: Tree) -> float:
 
 
 def rate_delta(asset: Instrument, tree: Tree) -> float:
-    """The change in value for a unit change in the short rate, across the nodes of step 1."""
+    """The fall in value for a unit rise in the short rate, across the nodes of step 1."""
     values = node_values(asset, tree, 1)
     if tree.steps < 2:
         raise InputError("tree has no rates after its first step; give it at least two steps")
-    return _slope(values, tree.rates(1), tree, "short rate")
+    return _slope(-values, tree.rates(1), tree, "short rate") + 0.0  # never −0
 
 
 def _slope(y: Floats, x: Floats, tree: Tree, name: str) -> float:
@@ -42,7 +42,7 @@ def _slope(y: Floats, x: Floats, tree: Tree, name: str) -> float:
             f"the {name} is the same at every node of step 1, so no ratio exists; it takes "
             "a positive sigma, and a hedge that outlives that step"
         )
-    return float((weights * moves) @ (y - weights @ y) / (weights @ moves**2))
+    return float((weights * moves) @ (y - y[0]) / (weights @ moves**2))
 
 
 def hedge_replay(option: BondOption, hedge: ZeroBond, tree: Tree) -> "pd.DataFrame":

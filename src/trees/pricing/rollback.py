@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -17,13 +16,17 @@ from trees.pricing.nodes import TreeNodes
 Pricer = Callable[..., float]
 
 
-def price(instrument: Instrument, model: Model | Tree, steps: int | None = None) -> float:
+def price(
+    instrument: Instrument, model: Model | Tree, steps: int | None = None, *, spread: float = 0.0
+) -> float:
     """Today's full value.
 
     On a tree this is plain backward induction, and the instrument's dates must be the tree's.
     A model builds its own most accurate tree, of about `steps` steps, on those dates.
+    `spread` is a continuous rate added to every short rate for discounting.
     """
-    return pricer(require(instrument).needs(), model, steps)(instrument)
+    spread = checks.decimal_rate("spread", spread)
+    return pricer(require(instrument).needs(), model, steps)(instrument, spread)
 
 
 def pricer(needs: Needs, model: Model | Tree, steps: int | None = None) -> Pricer:
@@ -32,10 +35,9 @@ def pricer(needs: Needs, model: Model | Tree, steps: int | None = None) -> Price
         if steps is not None:
             raise InputError("steps applies to a model; a tree already has its steps")
         weighted = [(1.0, model.trimmed())]
-    elif isinstance(model, Model):
-        weighted = _trees(needs, model, None if steps is None else checks.count("steps", steps))
     else:
-        raise InputError(f"model must be a model or a tree, not {model!r:.60}")
+        checks.instance("model", model, Model, "a model or a tree")
+        weighted = _trees(needs, model, None if steps is None else checks.count("steps", steps))
 
     def value(instrument: Instrument, spread: float = 0.0) -> float:
         return float(sum(w * rollback(instrument, tree, 0, spread)[0, 0] for w, tree in weighted))
@@ -45,8 +47,7 @@ def pricer(needs: Needs, model: Model | Tree, steps: int | None = None) -> Price
 
 def node_values(instrument: Instrument, tree: Tree, i: int) -> Floats:
     """The value at each node of step i, lowest rate first, with what falls due there."""
-    if not isinstance(tree, Tree):
-        raise InputError(f"tree must be a tree, such as model.tree(5, 10), not {tree!r:.60}")
+    checks.instance("tree", tree, Tree, "a tree, such as model.tree(5, 10)")
     i = checks.count("step i", i, 0, tree.steps)
     values: Floats = rollback(require(instrument), tree, i)[0, tree.order(i)]
     return values
@@ -84,9 +85,8 @@ def rollback(
     return rows
 
 
-def require(instrument: Any) -> Instrument:
-    if not isinstance(instrument, Instrument):
-        raise InputError(f"instrument must be a Bond, Swaption or the like, not {instrument!r:.60}")
+def require(instrument: Instrument) -> Instrument:
+    checks.instance("instrument", instrument, Instrument, "a Bond, a Swaption or the like")
     return instrument
 
 

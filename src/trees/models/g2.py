@@ -1,0 +1,97 @@
+"""G2++, the two-factor Hull–White model: r = x + y + φ(t), with
+
+dx = −a·x dt + σ dW₁,   dy = −b·y dt + η dW₂,   dW₁·dW₂ = ρ dt.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trees import checks
+from trees.checks import Floats
+from trees.lattices.geometry import Geometry
+from trees.lattices.grid import Needs, merge, pricing_times, tree_times
+from trees.lattices.sheared import ShearedTree
+from trees.lattices.tree import Tree
+from trees.models.base import Gaussian, Model
+from trees.models.reversion import Reversion, annuity, speed
+
+DEFAULT_STEPS = 160
+
+
+@dataclass(frozen=True)
+class G2(Model, Gaussian):
+    """`coupling` joins the two factors of `tree()`. The tree that `price` builds needs none."""
+
+    a: float
+    sigma: float
+    b: float
+    eta: float
+    rho: float
+    coupling: str = "BF"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("coupling", self.coupling, ("BM", "BM'", "BF"))
+        self._keep(
+            a=speed("a", self.a),
+            sigma=checks.volatility("sigma", self.sigma),
+            b=speed("b", self.b),
+            eta=checks.volatility("eta", self.eta),
+            rho=checks.number("rho", self.rho, -1, 1),
+        )
+
+    @property
+    def factors(self) -> tuple[Reversion, Reversion]:
+        return Reversion(self.a, self.sigma), Reversion(self.b, self.eta)
+
+    def covariance(self, t: Floats) -> Floats:
+        """Var x, Var y and Cov(x, y) after t years."""
+        return np.array(
+            [
+                self.sigma**2 * annuity(2 * self.a, t),
+                self.eta**2 * annuity(2 * self.b, t),
+                self.rho * self.sigma * self.eta * annuity(self.a + self.b, t),
+            ]
+        )
+
+    def tree(
+        self,
+        horizon: float | None = None,
+        steps: int | None = None,
+        *,
+        times: ArrayLike | None = None,
+    ) -> Tree:
+        from trees.lattices.coupled import CoupledTree
+
+        dates = tree_times(horizon, steps, times)
+        x, y = (Geometry.build(*factor.moments(dates)[:2]) for factor in self.factors)
+        loadings = partial(self._loadings, dates[-1])
+        return CoupledTree(self.curve, dates, x, y, self.rho, self.coupling, loadings)
+
+    def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
+        if self.eta > self.sigma:
+            swapped = replace(self, a=self.b, sigma=self.eta, b=self.a, eta=self.sigma)
+            return swapped.pricing_tree(needs, steps)
+        horizon = needs.last_choice
+        if steps is None:
+            fastest = max(abs(self.a), abs(self.b))
+            steps = min(max(DEFAULT_STEPS, math.ceil(30 * fastest * horizon)), 2000)
+        dates = merge(needs.decisions + needs.payments, horizon)
+        times = pricing_times(dates, needs.decisions, steps)
+        decay, _, loading = np.stack([factor.moments(times) for factor in self.factors], axis=1)
+        weights, loadings = loading / (1 + decay), partial(self._loadings, horizon)
+        return ShearedTree(self.curve, times, decay, weights, self.covariance, loadings)
+
+    def bond_loadings(self, expiry: float, maturities: Floats) -> Floats:
+        xx, yy, xy = self.covariance(np.array(expiry))
+        shared = xy / math.sqrt(xx) if xx else 0.0
+        root = np.array([[math.sqrt(xx), 0], [shared, math.sqrt(max(yy - shared**2, 0))]])
+        loadings: Floats = self._loadings(expiry, maturities).T @ root
+        return loadings
+
+    def _loadings(self, t: float, maturities: Floats) -> Floats:
+        return np.array([factor.loadings(t, maturities) for factor in self.factors])
