@@ -51,7 +51,7 @@ $(READY): pyproject.toml uv.lock
 	@$(FIND_UV); $$uv --version >/dev/null 2>&1 || { echo "Fetching uv into .tools/uv"; \
 		$(PYTHON) -m venv .tools/uv && .tools/uv/bin/python -m pip install --quiet uv \
 		|| $(PYTHON) -m pip install --quiet --upgrade --target .tools/uv uv; }
-	@$(FIND_UV); VIRTUAL_ENV= UV_PROJECT_ENVIRONMENT=.venv $$uv sync --frozen --inexact \
+	@$(FIND_UV); VIRTUAL_ENV= UV_PROJECT_ENVIRONMENT=.venv $$uv sync --frozen --inexact --compile-bytecode \
 		--python "$$($(PYTHON) -c 'import sys; print(sys.executable)')"
 	@touch $@
 
