@@ -43,6 +43,11 @@ from .pricing.risk import oas as oas
 from .pricing.risk import vega as vega
 from .pricing.rollback import node_values as node_values
 from .pricing.rollback import price as price
+from .studies.correlation import correlation_error as correlation_error
+from .studies.correlation import min_steps as min_steps
+from .studies.scenarios import revalue as revalue
+from .studies.tail_risk import expected_shortfall as expected_shortfall
+from .studies.tail_risk import value_at_risk as value_at_risk
 from .workbook.readers import inspect_curve as inspect_curve
 from .workbook.readers import read_curve as read_curve
 from .workbook.readers import read_curves as read_curves

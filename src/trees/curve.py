@@ -16,6 +16,7 @@ from scipy.linalg import solve_triangular
 
 from trees import checks
 from trees.checks import SAME_DATE, Floats, InputError
+from trees.display import as_html
 from trees.functions import Parameter, UserFunction, at, parameter
 
 if TYPE_CHECKING:
@@ -171,7 +172,7 @@ class Curve:
         return f"Curve({self.description})"
 
     def _repr_html_(self) -> str:
-        return f"<p>{self!r}</p>{self.to_frame().to_html(index=False, max_rows=16)}"
+        return as_html(repr(self), self.to_frame())
 
     def _inside(self, t: ArrayLike) -> Floats:
         times = checks.numbers("t", t)
@@ -239,7 +240,7 @@ def _bootstrap(t: Floats, yields: Floats, frequency: float, interpolation: str) 
     # How y at each date moves with each knot: exact for log-linear, and near enough for the rest.
     knots = np.append(0.0, t)
     weights = np.array([np.interp(dates, knots, unit) for unit in np.eye(len(knots))[1:]]).T
-    y = t * to_continuous(yields, frequency)
+    y: Floats = t * to_continuous(yields, frequency)
     for _ in range(200):
         values = flows * np.exp(-_interpolate(t, y, interpolation)(dates))
         misses = values.sum(axis=1) - 1

@@ -58,14 +58,14 @@ class ShearedTree(Tree):
             left = (weights[0] + weights[1] * beta[:-1]) * u.spacing[:-1]
             right = (weights[0] + weights[1] * beta[1:]) * u.spacing[1:]
             discounts = left, weights[1] * v.spacing[:-1], right, weights[1] * v.spacing[1:]
-            self._table = np.array(
+            self._lattice = np.array(
                 [u.ratio, v.ratio, u.spread, v.spread, *discounts, shear, np.ones(self.steps)]
             )
             shares, cut = sweep(
-                np.ones((1, 1)), 0, self.steps, self._table, self._widths, -np.diff(logs)
+                np.ones((1, 1)), 0, self.steps, self._lattice, self._widths, -np.diff(logs)
             )
             reach *= 1.25
-        if not (math.isfinite(cut) and self._table[9].all()):
+        if not (math.isfinite(cut) and self._lattice[9].all()):
             raise InputError("the tree's rates overflow; lower sigma and eta, or raise a and b")
         self._reached = (self.steps, shares[0] * math.exp(logs[-1]))
 
@@ -85,7 +85,7 @@ class ShearedTree(Tree):
         return rates
 
     def branching(self, i: int) -> Branching:
-        ratio_u, ratio_v, spread_u, spread_v, *exponents, shear, scale = self._table[:, i]
+        ratio_u, ratio_v, spread_u, spread_v, *exponents, shear, scale = self._lattice[:, i]
         u, v = self._numbers(i)
         rows, by_u = branches(u * ratio_u, spread_u, self._widths[0, i + 1])
         columns, by_v = branches(v * ratio_v + u * shear, spread_v, self._widths[1, i + 1])
@@ -96,7 +96,7 @@ class ShearedTree(Tree):
 
     def roll(self, values: Floats, start: int, stop: int) -> Floats:
         values = np.ascontiguousarray(values, dtype=float)
-        return sweep(values, start, stop, self._table, self._widths, np.empty(0))[0]
+        return sweep(values, start, stop, self._lattice, self._widths, np.empty(0))[0]
 
     def advance(self, prices: Floats, start: int, stop: int) -> Floats:
         advanced: Floats = self.roll(prices[None], start, stop)[0]
@@ -107,7 +107,8 @@ class ShearedTree(Tree):
 
     def _numbers(self, i: int) -> Floats:
         """The two node numbers of every node."""
-        return np.indices(self.shape(i), float).reshape(2, -1) - self._widths[:, i, None]
+        counted: Floats = np.indices(self.shape(i), float).reshape(2, -1)
+        return counted - self._widths[:, i, None]
 
     def _factors(self, i: int) -> Floats:
         """x and y at every node."""

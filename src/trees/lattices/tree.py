@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from trees import checks
 from trees.checks import SAME_DATE, Floats, InputError, Ints
 from trees.curve import Compounding, Curve, from_continuous
+from trees.display import as_html
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -221,8 +222,8 @@ class Tree(ABC):
         import pandas as pd
 
         shown = [i for i in range(min(self.steps, 4)) if self.size(i) <= 9]
-        table = pd.concat([self._table(i) for i in shown]).to_html(index=False)
-        return f"<p>{self!r}{'' if len(shown) == self.steps else ', first steps'}</p>{table}"
+        title = repr(self) + ("" if len(shown) == self.steps else ", first steps")
+        return as_html(title, pd.concat([self._table(i) for i in shown]))
 
     def _table(self, i: int) -> "pd.DataFrame":
         import pandas as pd

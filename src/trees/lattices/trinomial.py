@@ -71,7 +71,10 @@ class TrinomialTree(Tree):
         """The centre node's rate at each step, or its logarithm if lognormal."""
         left, right, scale = self._lattice[3:, :-1]
         lengths = np.diff(self.times)
-        return np.log((left + right) / lengths) if self.lognormal else -np.log(scale) / lengths
+        alphas: Floats = (
+            np.log((left + right) / lengths) if self.lognormal else -np.log(scale) / lengths
+        )
+        return alphas
 
     def trimmed(self) -> Tree:
         return self._trimmed or self

@@ -1,6 +1,5 @@
 """What Hull–White and Black–Karasinski share: one mean-reverting factor on a trinomial tree."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -15,6 +14,11 @@ from trees.models.base import Model
 from trees.models.reversion import Reversion, speed
 
 DEFAULT_STEPS = 400
+
+
+def default_steps(needs: Needs, horizon: float) -> int:
+    """Enough steps for about 1e-4 per 100: a long deal, or one with many dates, needs more."""
+    return min(max(DEFAULT_STEPS, int(40 * horizon), 18 * len(needs.decisions)), 5000)
 
 
 @dataclass(frozen=True)
@@ -39,5 +43,5 @@ class OneFactor(Model):
         if steps is None:
             # Mean reversion caps the rate's spread, and the spacing must stay small beside it.
             fastest = float(np.abs(at(self.a, np.array(dates))).max())
-            steps = min(max(DEFAULT_STEPS, math.ceil(150 * fastest * horizon)), 20_000)
+            steps = max(default_steps(needs, horizon), min(int(150 * fastest * horizon), 20_000))
         return pricing_times(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)

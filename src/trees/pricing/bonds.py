@@ -135,11 +135,13 @@ class Bond(Debt):
     def without_coupon(self, nodes: Nodes, later: Floats) -> Floats:
         held = value = super().without_coupon(nodes, later)
         if (k := position(self._rights[0], nodes.time)) is not None:
-            # The two rights are never used at one node, so their gains simply add.
-            for sign, clean in zip((1, -1), self._rights[1][k], strict=True):
-                if clean is not None:
-                    full = clean * self.face / 100 + self.accrued(nodes.time)
-                    value = value + sign * nodes.larger(sign * (full - held), 0.0)
+            # The two rights are never used at one node, so the issuer's gain comes off last.
+            (put, call), accrued = self._rights[1][k], self.accrued(nodes.time)
+            if put is not None:
+                value = nodes.larger(put * self.face / 100 + accrued, held)
+            if call is not None:
+                full = call * self.face / 100 + accrued
+                value = value + full - nodes.larger(held, full)
         return value
 
     def coupon_due(self, time: float) -> float:

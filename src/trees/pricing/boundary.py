@@ -7,6 +7,7 @@ import numpy as np
 
 from trees import checks
 from trees.checks import Floats, InputError
+from trees.display import as_html
 from trees.lattices.tree import Tree
 from trees.models.base import Model
 from trees.pricing.instruments import Instrument
@@ -47,7 +48,7 @@ class Boundary:
         return ax
 
     def _repr_html_(self) -> str:
-        return self.to_frame().to_html(index=False, max_rows=16)
+        return as_html("Exercise boundary", self.to_frame())
 
 
 def exercise_boundary(

@@ -8,6 +8,7 @@ The objective is Widdicks's, with U the quotes, V the model's prices and σᵢ a
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.optimize import least_squares
 
 from trees import checks
 from trees.checks import SAME_DATE, Floats, InputError
+from trees.display import as_html
 from trees.functions import Piecewise, at
 from trees.models.base import Gaussian, Model
 from trees.pricing.closed_forms import closed_form, has_closed_form
@@ -61,9 +63,7 @@ class Calibration:
         return f"Calibration({self.model!r}: {self.message})"
 
     def _repr_html_(self) -> str:
-        from html import escape
-
-        return f"<p>{escape(repr(self))}</p>{self.to_frame().to_html(index=False, max_rows=16)}"
+        return as_html(repr(self), self.to_frame())
 
 
 def calibrate(
@@ -110,7 +110,7 @@ def bootstrap_volatility(model: Model, quotes: Quotes, steps: int | None = None)
 
 
 class _Unknowns:
-    """A model's fitted parameters as one unbounded vector: ln σ, arcsin ρ, and speeds as they are."""
+    """A model's fitted parameters as one unbounded vector: ln σ, arcsin ρ and plain speeds."""
 
     def __init__(self, model: Model, fit: Sequence[str]) -> None:
         checks.instance("model", model, Model, "a model")
@@ -179,10 +179,10 @@ def _fit(
 
     # A tree's price moves in tiny jumps, which a wide difference steps over.
     bump, tolerance = (1e-5, 1e-12) if all(exact) else (1e-3, 1e-10)
-    found = least_squares(
+    found: Any = least_squares(
         guarded,
         unknowns.start,
-        lambda z: _jacobian(guarded, z, bump),
+        partial(_jacobian, guarded, bump=bump),
         method="lm",
         x_scale=1.0,
         ftol=tolerance,
@@ -191,7 +191,7 @@ def _fit(
         max_nfev=checks.count("max_iterations", max_iterations) + 1,
     )
     misses, values = found.fun[: len(pairs)], unknowns.values(found.x)
-    scale = max(np.linalg.norm(found.jac[: len(pairs)], 2), *(abs(quote) for _, quote in pairs))
+    scale = np.max([np.linalg.norm(found.jac[: len(pairs)], 2), *(quote for _, quote in pairs)])
     _, strengths, directions = np.linalg.svd(found.jac, full_matrices=False)
     loose = np.linalg.norm(directions[strengths <= bump / 30 * scale], axis=0) > 0.05
     at_limit = unknowns.sines & (np.abs(values) > 1 - 1e-6)

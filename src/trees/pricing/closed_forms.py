@@ -83,7 +83,8 @@ def _loadings(model: Any, expiry: float, times: Floats) -> Floats:
             f"{type(model).__name__} has closed forms for zero-bond options, caps and floors "
             "only; use price() or monte_carlo()"
         )
-    return np.sqrt(later * model.bond_variance(expiry, times[-1]))[:, None]
+    variance: float = model.bond_variance(expiry, times[-1])
+    return np.where(later, variance**0.5, 0.0)[:, None]
 
 
 def _positive_part(values: Floats, loadings: Floats) -> float:

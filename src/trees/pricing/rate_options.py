@@ -22,7 +22,6 @@ from trees.pricing.instruments import (
     Instrument,
     checked_exercise,
     exercise_needs,
-    may_exercise,
     position,
 )
 from trees.pricing.nodes import Nodes
@@ -143,7 +142,7 @@ class Swaption(RateOption):
     def settle(self, nodes: Nodes, rows: Floats) -> Floats:
         k = bisect_left(self.schedule, nodes.time - SAME_DATE)
         on_reset = k < len(self.schedule) and self.schedule[k] <= nodes.time + SAME_DATE
-        if may_exercise(self.expiries, nodes.time):
+        if position(self.expiries, nodes.time) is not None:
             # The floating leg is worth the notional at the next reset. Between resets, row 1
             # still holds the coupon of the period under way, which is no part of the swap.
             floating = (

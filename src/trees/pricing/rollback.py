@@ -98,9 +98,10 @@ def _trees(needs: Needs, model: Model, steps: int | None) -> list[tuple[float, T
     # A tree offers exercise only at its dates, which loses value in proportion to Δt.
     # Two trees give the price at Δt = 0.
     if steps is None:
-        coarse, fine = fine, model.pricing_tree(needs, 2 * fine.steps)
-    else:
-        coarse = model.pricing_tree(needs, max(steps // 2, 1))
+        # Steps after the window ends, which a model without a bond formula needs, do not help.
+        steps = int(2 * fine.steps * min(fine.steps / max(fine.locate(needs.window)[1], 1), 4))
+        fine = model.pricing_tree(needs, steps)
+    coarse = model.pricing_tree(needs, max(steps // 2, 1))
     few, many = (len(range(*tree.locate(needs.window))) for tree in (coarse, fine))
     if many < 1.5 * few or not few:
         return [(1.0, fine)]
