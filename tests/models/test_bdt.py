@@ -102,6 +102,18 @@ def test_no_solution_names_the_range_that_fits(vols: list[float], period: int) -
             fit(outside)
 
 
+def test_a_yield_volatility_cannot_fall_faster_than_with_no_new_volatility() -> None:
+    calm = BlackDermanToy(HUMPED, Piecewise([2], [0.2, 1e-12])).tree(6, 6)
+    vols = calm.repriced().yield_vols * [1, 1, 1, 1, 0.9]
+    with pytest.raises(InputError, match=r"period 6 .*more slowly"):
+        BlackDermanToy(HUMPED, yield_vol=(calm.times[2:], vols)).tree(6, 6)
+
+
+def test_a_step_that_discounts_everything_away_is_refused() -> None:
+    with pytest.raises(InputError, match=r"period 1 .*more steps"):
+        BlackDermanToy(Curve.flat(0.5), 0.2).tree(200, 2)
+
+
 def test_a_negative_forward_rate_suggests_hull_white() -> None:
     curve = Curve.from_zero_rates([1, 2, 3], [0.02, 0.02, 0.01])
     with pytest.raises(InputError, match=r"period 3.*Hull"):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from trees import BlackDermanToy, InputError
-from trees.lattices import binomial_fit
 from trees.lattices.binomial_reference import fit_by_backward_induction
 from trees.studies.timing import (
     Reading,
@@ -36,13 +35,10 @@ def test_the_guard_deepens_the_cut_and_the_far_end_is_right() -> None:
     assert np.array_equal(public.log_ratios, tree.log_ratios)
 
 
-def test_a_shallow_cut_is_refused_and_would_have_been_wrong(
-    monkeypatch: pytest.MonkeyPatch,
-) -> None:
+def test_a_shallow_cut_is_refused_and_would_have_been_wrong() -> None:
     with pytest.raises(InputError, match="weight has moved"):
         timed_fit(CURVE, VOLS, cuts=[1e-12])
-    monkeypatch.setattr(binomial_fit, "GUARD", np.inf)
-    again = timed_fit(CURVE, VOLS, cuts=[1e-12])[0].repriced()
+    again = timed_fit(CURVE, VOLS, cuts=[1e-12], guard=np.inf)[0].repriced()
     assert abs(again.log_discounts[-1] - CURVE.log_discount(YEARS[-1])) > 1e-6
 
 

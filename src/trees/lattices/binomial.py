@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trees import checks
-from trees.checks import Floats
+from trees.checks import Floats, InputError
 from trees.curve import Curve
 from trees.lattices import binomial_kernels as kernels
 from trees.lattices.tree import Branching, Tree
@@ -72,6 +72,8 @@ class BinomialTree(Tree):
         level, _, up, continuous = self.periods
         first = -np.exp(level[0]) if continuous else -np.log1p(np.exp(level[0]))
         low, high = (self._advanced(start, 1, self.steps)[1] for start in np.eye(2))
+        if not np.isfinite(high).all():
+            raise InputError("a zero's price after an up move rounds to 0; take more steps")
         log_up, gap = high.cumsum(), (low - high).cumsum()
         later = log_up + gap + np.log1p(up[0] * np.expm1(-gap))
         spreads = yield_spread(log_up, gap, np.arange(1.0, self.steps), continuous)

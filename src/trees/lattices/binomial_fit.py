@@ -20,6 +20,7 @@ from trees.lattices.tree import positive_forwards
 
 CUTS = (1e-30, 1e-90, 1e-180, 1e-280)
 GUARD = 1e-15  # the most weight allowed on paths that touched the cut
+WIDEST = 10  # the most that one step may discount, or spread a yield, in logarithms
 STRETCH = 1000  # steps between two looks at the guard
 
 
@@ -45,23 +46,30 @@ def fit_binomial(
     yield_vols: Floats | None = None,
     continuous: bool = False,
     cuts: Sequence[float] = CUTS,
+    guard: float = GUARD,
     watch: Callable[[int, float], None] | None = None,
 ) -> BinomialTree:
     """The tree that reprices `curve`, given ln v for each step or the zeros' yield volatilities.
 
     `yield_vols` are for maturities `times[2:]`. A cut of 0 keeps every node. `watch` is told
-    the steps done and the weight under guard after each stretch.
+    the steps done and the weight under guard, at the start and after each stretch.
     """
     logs, steps = positive_forwards(curve, times), len(times) - 1
     falls, lifts = np.diff(logs)[None], np.zeros(steps)
     spacing = np.zeros(steps) if spacing is None else spacing.copy()
     scale = math.sqrt(up[0] * (1 - up[0]) / times[1])
+    if falls.min() < -WIDEST:
+        raise _too_long(times, int(falls.argmin()))
     if yield_vols is not None and steps > 1:
+        if yield_vols.max() > WIDEST * scale:
+            raise _too_long(times, int(np.diff(times).argmax()))
         spacing[1] = yield_vols[0] / scale
         lifts[1:] = _up_lifts(logs[2:] - logs[1], yield_vols / scale, up[0], continuous)
         falls = np.vstack([falls, falls + np.diff(lifts, prepend=0.0)])
     targets, periods = -np.expm1(falls), Periods(np.empty(steps), spacing, up, continuous)
 
+    if watch:
+        watch(0, 0.0)
     for cut in cuts:
         prices = np.zeros((3, steps + 3))
         prices[:, steps + 1] = 1, 1, 1e-25  # the guard's floor spares it slow subnormal numbers
@@ -74,22 +82,18 @@ def fit_binomial(
             root, upper, touched = prices[:, int(state[0]) : int(state[1])]
             if watch:
                 watch(i, touched.sum())
-            if touched.sum() > GUARD:
+            if touched.sum() > guard:
                 break
             if i == stop:
                 continue
-            period = f"period {i + 1} (from {times[i]:g} to {times[i + 1]:g} years)"
-            if yield_vols is None or i == 0:
-                raise InputError(
-                    f"the rates of {period} are too far apart to compute with; "
-                    "lower sigma or take shorter steps"
-                )
-            before = logs[i] - logs[1] + lifts[i - 1]
-            ends = before + np.log1p(-_up_losses(root, upper, targets[0, i]))
-            gaps = np.log1p(np.expm1(logs[i + 1] - logs[1] - ends) / (1 - up[0]))
-            with np.errstate(all="ignore"):  # the down yield may reach zero
-                spreads = yield_spread(ends, gaps, np.full(2, i), continuous)
-            raise _no_fit(period, yield_vols[i - 1], *np.nan_to_num(spreads * scale, nan=np.inf))
+            if yield_vols is None or i < 2:
+                raise _too_long(times, i)
+            with np.errstate(all="ignore"):  # at the far end, a price or a yield may reach zero
+                losses = _up_losses(root, upper, targets[0, i])
+                ends = logs[i] - logs[1] + lifts[i - 1] + np.log1p(-losses)
+                gaps = np.log1p(np.expm1(logs[i + 1] - logs[1] - ends) / (1 - up[0]))
+                low, high = scale * yield_spread(ends, gaps, np.full(2, i), continuous)
+            raise _no_fit(times, i, yield_vols[i - 1], low, high if high >= low else math.inf)
         else:
             return BinomialTree(curve, times, periods)
     raise InputError(
@@ -98,13 +102,14 @@ def fit_binomial(
     )
 
 
+@np.errstate(all="ignore")  # the fit refuses a target that has overflowed
 def _up_lifts(logs: Floats, spreads: Floats, p: float, continuous: bool) -> Floats:
     """ln(P_u / F) for zeros with forward prices F = exp(`logs`) and ln(y_u / y_d) = `spreads`.
 
     These are equations (155) and (156), solved by Newton's method for gap = ln(P_d / P_u). The
     gap keeps its digits where ln P_u is in the hundred thousands.
     """
-    n, excess = np.arange(1.0, len(logs) + 1), np.expm1(np.minimum(spreads, 100))
+    n, excess = np.arange(1.0, len(logs) + 1), np.expm1(spreads)
     gap = np.zeros(len(logs))
     for _ in range(100):
         fall = p * np.expm1(-gap)
@@ -131,15 +136,28 @@ def _up_losses(root: Floats, upper: Floats, goal: float) -> Floats:
     return np.array([goal, np.interp(goal, *tops)])
 
 
-def _no_fit(period: str, wanted: float, low: float, high: float) -> InputError:
+def _period(times: Floats, i: int) -> str:
+    return f"period {i + 1} (from {times[i]:g} to {times[i + 1]:g} years)"
+
+
+def _too_long(times: Floats, i: int) -> InputError:
+    return InputError(
+        f"{_period(times, i)} is too long to compute with at these rates and volatilities; "
+        "take more steps"
+    )
+
+
+def _no_fit(times: Floats, i: int, wanted: float, low: float, high: float) -> InputError:
+    if not (wanted < low or wanted > high):
+        return _too_long(times, i)
     nearest = min(abs(wanted - low), abs(wanted - high), (high - low) / 10)
     digits = min(12, max(4, 1 - math.floor(math.log10(max(nearest, 1e-12)))))
     # Rounded inwards, so that both ends fit.
     low, high = np.ceil(low * 10**digits) / 10**digits, np.floor(high * 10**digits) / 10**digits
     span = f"between {low:.{digits}f} and {high:.{digits}f}"
     return InputError(
-        f"yield_vol has no solution in {period}: after the earlier periods, the yield volatility "
-        f"there must be {span if high < 1e6 else f'at least {low:.{digits}f}'}, not "
+        f"yield_vol has no solution in {_period(times, i)}: after the earlier periods, the yield "
+        f"volatility there must be {span if high < math.inf else f'at least {low:.{digits}f}'}, not "
         f"{wanted:.{digits}g}; let it fall {'more slowly' if wanted < low else 'faster'} with "
         "maturity, or give the short rate's volatility as sigma"
     )

@@ -115,7 +115,8 @@ def fit(
     node, and of the paths that have touched the lowest node kept. Node j of step i is in place
     j − i + steps + 1, so that a step overwrites nothing that it has still to read.
     `targets[0]` is each step's mean loss from the root. If there is a second row, it is the mean
-    loss from the up node, and `spacing` is fitted too. `state` carries the search between calls.
+    loss from the up node, and `spacing` is fitted too from step 2 on.
+    `state` carries the search between calls.
     """
     steps, both = len(level), len(targets) == 2
     low, high = int(state[0]), int(state[1])
@@ -126,9 +127,9 @@ def fit(
         q, u, e = root[low:high], branch[low:high], loss[1 : n + 1]
         # The unknowns are the level c at the mean node, and s. Extrapolated from the steps
         # before, they are mostly so close that one Newton step, with no new losses, ends it.
-        goal, free = targets[0, i], both and i > 0
+        goal, free = targets[0, i], both and i > 1
         anchor = math.log(-math.log1p(-goal) if cont else goal / (1 - goal))
-        c, s = anchor + gap + trend, spacing[i - 1] * growth if free and i > 1 else spacing[i]
+        c, s = anchor + gap + trend, spacing[i - 1] * growth if free else spacing[i]
         centre, below, above = mean, -math.inf, math.inf
         dc = ds = total = upper = qw = qx = 0.0
         solved = False
@@ -149,7 +150,7 @@ def fit(
                 continue
             if free:
                 miss = targets[1, i] * upper - ue - uw * dc
-                if s > 0 or miss > 1e-9 * ue:
+                if s * n > 4e-7 or miss > 1e-9 * ue:
                     ds = min(max(miss / (ux - uw * qx / qw), -s), s + 0.1)
                 elif miss < -1e-9 * ue:
                     break  # the rates would have to fall from each node to the one above

@@ -98,7 +98,7 @@ class BlackDermanToy(Model):
             tree = self.tree(edges[-1], count)
             sigmas = tree.volatilities
             areas = np.append([0.0, sigmas[0]], sigmas).cumsum() * tree.times[1]
-            return np.interp(edges, tree.times, areas)
+            return np.asarray(np.interp(edges, tree.times, areas))
 
         # A binomial fit errs in proportion to its step, which two fits remove.
         count = min(max(3 * steps, 1200), 24_000)

@@ -38,11 +38,12 @@ class Reading(NamedTuple):
 
 
 def timed_fit(
-    curve: Curve, vols: Floats, cuts: Sequence[float] = CUTS
+    curve: Curve, vols: Floats, cuts: Sequence[float] = CUTS, guard: float = GUARD
 ) -> tuple[BinomialTree, list[Reading]]:
     """The model's own fit to the yield volatilities of years 1, 2, …, with the clock running.
 
     Times are processor seconds, which other programs disturb less than they do the wall clock.
+    The targets are prepared all at once, and each reading is charged its own periods' share.
     """
     readings: list[Reading] = []
     started = time.process_time()
@@ -51,7 +52,9 @@ def timed_fit(
         readings.append(Reading(periods, time.process_time() - started, touched))
 
     years, up = np.arange(len(vols) + 1.0), np.full(len(vols), 0.5)
-    return fit_binomial(curve, years, up, yield_vols=vols[1:], cuts=cuts, watch=watch), readings
+    tree = fit_binomial(curve, years, up, yield_vols=vols[1:], cuts=cuts, guard=guard, watch=watch)
+    (_, setup, _), *later = readings
+    return tree, [Reading(n, t - setup * (1 - n / len(vols)), w) for n, t, w in later]
 
 
 def seconds_to(readings: list[Reading], sizes: ArrayLike) -> Floats:
