@@ -9,7 +9,9 @@ from uv import find_uv_bin
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def test_the_wheel_works_on_its_own(tmp_path):
+def test_the_wheel_works_on_its_own(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # or each step recompiles SciPy
+
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr

@@ -115,6 +115,8 @@ def report(
     for name, value in [*pairs, *((n, reading.pop(n)) for n in ("curve", "date") if n in reading)]:
         if given.setdefault(name, value) != value:
             raise click.UsageError(f"{name} is given as {given[name]!r} and as {value!r}; keep one")
+    if "curve" in given:  # make passes CURVE=~/file as it is
+        given["curve"] = os.path.expanduser(given["curve"])  # noqa: PTH111 (keeps it as typed)
     try:
         records = build(chapters, given, reading, out.expanduser(), jobs)
     except BuildError as error:

@@ -33,6 +33,14 @@ def test_nothing_runs_and_nothing_loads(render):
     ]
 
 
+def test_the_work_shows_and_its_presentation_folds():
+    cells = [new_code_cell("x = 1\nsay(x)\ny = 2  # why\ntable(\n    y,\n)\nledger.match('y', y)")]
+    work, rest = soup(page.render(new_notebook(cells=cells), "name", []).body)("details")
+    assert (work.has_attr("open"), rest.has_attr("open")) == (True, False)
+    assert work.pre.text.endswith("y = 2  # why\n")
+    assert work.pre.text + rest.pre.text == cells[0].source + "\n"
+
+
 def test_solutions_fold_together_and_links_follow_the_site():
     solution = {"tags": ["solution"]}
     bar = new_output("stream", name="stderr", text=" 10%\r100%\n")

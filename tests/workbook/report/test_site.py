@@ -96,7 +96,7 @@ def test_the_site_in_a_browser(tmp_path):
         tab.goto((out / "index.html").as_uri())
         assert tab.locator(".headline").count() == 4
         tab.locator(".headline tbody a").first.click()
-        tab.locator(".cell:target details.code[open]").wait_for()
+        tab.locator(".cell:target details.code[open]").first.wait_for()
         browser.close()
 
     assert not errors

@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 import nh3
-from bs4 import BeautifulSoup
+from bs4 import BeautifulSoup, Tag
 from markdown_it import MarkdownIt
 from markupsafe import Markup
 from math_core import LatexError, LatexToMathML
@@ -17,6 +17,7 @@ _ATTRIBUTES = {tag: set(names) for tag, names in nh3.ALLOWED_ATTRIBUTES.items()}
 _ATTRIBUTES["span"] = {"data-tex"}
 _ATTRIBUTES["th"] |= {"style"}
 _ATTRIBUTES["td"] |= {"style"}
+_WORDS = re.compile(r"^[^\W\d]|[^\W\d]{3}")
 _LATEX = LatexToMathML(fancy_error=False)
 
 
@@ -38,11 +39,27 @@ def html(fragment: str) -> Markup:
     )
     soup = BeautifulSoup(clean, "html.parser")
     for table in soup("table"):
-        table.wrap(soup.new_tag("div", attrs={"class": "scroll", "tabindex": "0"}))
+        _mark_words(table)
+        frame = table.wrap(soup.new_tag("div", attrs={"class": "scroll", "tabindex": "0"}))
+        if caption := table.caption:  # above the frame, so that it wraps and does not scroll
+            table["aria-label"] = caption.get_text()
+            caption.name, caption["class"] = "p", "caption"
+            frame.insert_before(caption)
     for span in soup.select("span[data-tex]"):
         maths = _mathml(span.get_text(), display=span["data-tex"] == "block")
         span.replace_with(BeautifulSoup(maths, "html.parser"))
     return Markup(str(soup))
+
+
+def _mark_words(table: Tag) -> None:
+    """Columns of words are set to the left, and may wrap. Columns of numbers stay right."""
+    rows = [row(["th", "td"]) for row in table("tr")]
+    if len({len(row) for row in rows}) == 1:
+        for column in zip(*rows, strict=True):
+            texts = [text for cell in column[1:] if (text := cell.get_text())]
+            if 2 * sum(bool(_WORDS.search(text)) for text in texts) > len(texts):
+                for cell in column:
+                    cell["class"] = "text long" if max(map(len, texts)) > 24 else "text"
 
 
 def _offline(_tag: str, attribute: str, value: str) -> str | None:
@@ -59,7 +76,9 @@ def _mathml(tex: str, *, display: bool) -> str:
         maths = _LATEX.convert_with_local_state(whole, displaystyle=display)
     except LatexError as error:
         return f'<code class="bad-maths" title="{escape(str(error))}">{escape(tex)}</code>'
-    return f'<span class="equation">{maths}</span>' if display else maths
+    if display or len(tex) > 40:  # maths cannot wrap, so a long formula scrolls on a phone
+        return f'<span class="{"equation" if display else "wide-maths"}">{maths}</span>'
+    return maths
 
 
 def _parser() -> MarkdownIt:

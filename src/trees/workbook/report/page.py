@@ -1,5 +1,6 @@
 """An executed notebook as the body of a page: prose, code that folds, results and figures."""
 
+import ast
 import base64
 import re
 from collections.abc import Collection, Iterator
@@ -14,11 +15,13 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from trees.workbook import mime
 from trees.workbook.report import markup
 from trees.workbook.report.parameters import tagged
 
 _IMAGES = ("image/png", "image/jpeg", "image/svg+xml")
 _SECTION = re.compile(r"^## ", re.MULTILINE)
+_LONG_CELL = 30  # lines
 
 
 @dataclass(frozen=True)
@@ -95,11 +98,33 @@ def _with_attachments(cell: NotebookNode) -> str:
 
 
 def _code(cell: NotebookNode, *, folded: bool) -> str:
+    """The lines that compute are shown. Those that draw, or only present results, are folded."""
     draws = any(kind in output.get("data", ()) for output in cell.outputs for kind in _IMAGES)
-    state = "" if folded or draws or tagged(cell, "fold") else " open"
-    label = "Parameters" if tagged(cell, "parameters") else "Code"
-    code = highlight(cell.source, PythonLexer(), HtmlFormatter(nowrap=True))
-    return f'<details class="code"{state}><summary>{label}</summary><pre>{code}</pre></details>'
+    work, rest = _split(cell.source)
+    if folded or draws or tagged(cell, "fold") or not work or work.count("\n") > _LONG_CELL:
+        return _fold("Parameters" if tagged(cell, "parameters") else "Code", cell.source)
+    more = _fold("… and the lines that show and check the result", rest) if rest else ""
+    return _fold("Code", work, state=" open", more=more)
+
+
+def _split(source: str) -> tuple[str, str]:
+    """A cell's source, cut before its closing calls of `say`, `table` and the ledger."""
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError:  # a magic
+        return source, ""
+    lines = source.split("\n")
+    while statements and lines[statements[-1].lineno - 1].startswith(("say(", "table(", "ledger.")):
+        statements.pop()
+    cut = statements[-1].end_lineno if statements else 0
+    return "\n".join(lines[:cut]), "\n".join(lines[cut:]).strip("\n")
+
+
+def _fold(label: str, source: str, state: str = "", more: str = "") -> str:
+    code = highlight(source, PythonLexer(), HtmlFormatter(nowrap=True))
+    return (
+        f'<details class="code"{state}><summary>{label}</summary><pre>{code}</pre>{more}</details>'
+    )
 
 
 def _outputs(outputs: list[NotebookNode]) -> Iterator[str]:
@@ -117,7 +142,8 @@ def _outputs(outputs: list[NotebookNode]) -> Iterator[str]:
             elif "text/html" in data:
                 yield f'<div class="result">{markup.html(data["text/html"])}</div>'
             elif text := data.get("text/markdown") or data.get("text/latex"):
-                yield f'<div class="result">{markup.markdown(text)}</div>'
+                role = " erratum" if mime.ERRATUM in data else " check" * (mime.LEDGER in data)
+                yield f'<div class="result{role}">{markup.markdown(text)}</div>'
             elif output.output_type == "error":
                 yield _text(f"{output.ename}: {output.evalue}")
             elif not any("jupyter.widget" in kind for kind in data):

@@ -12,9 +12,9 @@ from trees import checks
 from trees.checks import InputError
 from trees.workbook import readers
 from trees.workbook.report.chapters import Chapter
+from trees.workbook.report.parameters import declared
 
-# The chapters whose `sigma` is a volatility of the rate itself, not of its logarithm.
-_NORMAL = ("05_hull_white", "12_value_at_risk")
+_FILES = re.compile(r"history|quotes|\w+_file")
 _COUNTS = re.compile(r"(\w+_)?(steps|periods|scenarios)")
 _VOLATILITIES = re.compile(r"(\w+_)?(sigma|eta|vol)s?(_\w+)?")
 _DURATIONS = re.compile(r"horizon|maturity|dt")
@@ -36,8 +36,13 @@ def check(
     options: dict[str, Any] = dict(reading)
     if isinstance(given.get("curve"), str):
         readers.inspect_curve(given["curve"], given.get("date"), **options)
+    if not all(chapter.shipped for chapter in chapters):
+        return  # what a user's notebook does with its other files is not known
+    for name in filter(_FILES.fullmatch, given):
+        if isinstance(given[name], str) and not is_file(given[name]):
+            raise InputError(f"{name} must name a file, and there is none at {given[name]}")
     idle = ["date"] if given.get("date") else list(reading)
-    if idle and all(c.shipped for c in chapters) and not any(map(is_file, given.values())):
+    if idle and not any(map(is_file, given.values())):
         raise InputError(f"--{idle[0].replace('_', '-')} says how to read a file; add --curve FILE")
 
 
@@ -52,6 +57,10 @@ def _check_number(name: str, value: float, chapter: Chapter) -> None:
     elif _COUNTS.fullmatch(name):
         checks.count(name, value)
     elif _VOLATILITIES.fullmatch(name):
-        checks.volatility(name, value, lognormal=chapter.name not in _NORMAL)
+        # Where our default is under 5%, it is a volatility of the rate and not of its logarithm.
+        normal = chapter.shipped and re.match(
+            r"0\.0[0-4]", declared(chapter.notebook)[name].default
+        )
+        checks.volatility(name, value, lognormal=not normal)
     elif _DURATIONS.fullmatch(name) or name == "paths":
         checks.positive(name, value)
