@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Callable, Iterable
+import operator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
@@ -60,27 +61,30 @@ def explore(draw: Callable[..., Figure | Axes], caption: str, alt: str, **ranges
     """
     # Drawn outside any widget, so that an error stops the notebook.
     png, size = _render(draw(**{name: spec[0] for name, spec in ranges.items()}))
-    view = {}
-    if _someone_is_there():
-        panel = _panel(draw, ranges, png, size["width"])
-        view = {
-            "application/vnd.jupyter.widget-view+json": {
-                "model_id": panel.model_id,
-                "version_major": 2,
-                "version_minor": 0,
-            }
-        }
+    view = _view(_panel(draw, ranges, png, size["width"])) if _someone_is_there() else {}
     names = ", ".join(f"`{name}`" for name in ranges)
     _present(png, size, f"{caption} In JupyterLab you can move {names}.", alt, view)
 
 
-def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
+def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
     """Iterate under a progress bar, which a batch run leaves out of its stored outputs."""
     if not _someone_is_there():
-        return items
-    from tqdm.auto import tqdm
+        yield from items
+        return
+    import ipywidgets
 
-    return tqdm(items, desc=label, total=total, leave=False)
+    total = total or operator.length_hint(items)
+    bar = ipywidgets.IntProgress(max=total, description=label, style={"description_width": "auto"})
+    emit(_view(bar))
+    for item in items:
+        yield item
+        bar.value += 1
+
+
+def _view(widget: Any) -> dict[str, Any]:
+    """A widget without its text form, so that nbval passes a notebook saved from JupyterLab."""
+    model = {"model_id": widget.model_id, "version_major": 2, "version_minor": 0}
+    return {"application/vnd.jupyter.widget-view+json": model}
 
 
 def _someone_is_there() -> bool:

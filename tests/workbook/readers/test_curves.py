@@ -39,6 +39,7 @@ def file(tmp_path):
     [
         CLEAN,
         CLEAN.encode("utf-8-sig"),
+        f"Exported,2030-01-02,14\n{CLEAN}These are not par yields",
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         "Courbe € à terme\néchéance;taux\n0,5;–0,25\n1;1,25\xa0\n10;4,25".encode("cp1252"),
@@ -96,6 +97,9 @@ def test_spellings_give_the_same_curve(file, content):
         ("maturity,rate\n30,4\n365,4.5", r"maturity \(days\)"),
         ("maturity,rate\n2031-01-02,4\n2032-01-02,4.5", "not dates"),
         ("DATE,DGS10\n2030-01-02,4\n2030-01-03,4.1", "read_history"),
+        ("maturity,rate\n1,4\n2;4.5\n3,5\n4,5\n5,5\n6,5", "line 3 holds quotes in a single cell"),
+        ('maturity,rate\n1,4\n"note\n3,5\n', "quotation mark"),
+        ("id,x,rate\n1,0.5,4\n2,5,4.1", "Head a column 'maturity'"),
         ("maturity,rate\n", "no quotes"),
         ("", "empty"),
         (b"PK\x03\x04broken", "xlsx"),

@@ -29,7 +29,7 @@ def _all_labels(quotes: Quotes, pattern: str) -> bool:
 
 
 def curve_kind(quotes: Quotes, file_name: str) -> tuple[str, str]:
-    """The kind by the nearest evidence: the header, the title, the labels, notes, the name."""
+    """The kind by the nearest evidence: the header, the title, the labels, the name."""
     header, table = quotes.header, quotes.table
     ask = f"Give {flag('kind', *CURVE_KINDS)}."
     factors = _could_be_factors(quotes)
@@ -44,7 +44,6 @@ def curve_kind(quotes: Quotes, file_name: str) -> tuple[str, str]:
         "as the header says": header,
         "as the title says": table.title,
         "by the Treasury's labels": "par" * (treasury or from_fred(quotes)),
-        "as the notes say": table.footer,
         "by the file's name": file_name,
     }
     for reason, text in evidence.items():
@@ -87,7 +86,7 @@ def _could_be_factors(quotes: Quotes) -> bool:
 
 def compounding(quotes: Quotes, kind: str, file_name: str) -> tuple[str | int, str]:
     """How zero rates compound, or the coupons a year of par yields."""
-    prose = plain(f"{quotes.table.title} {quotes.table.footer}")
+    prose = plain(quotes.table.title)
     # In prose a word counts only beside "compounded" or "coupon": "annual report" does not.
     phrases = re.findall(
         r"(?:\w+ ){0,2}(?:compound|coupon|fixed|equivalent)\w*:?(?: \w+){0,2}", prose

@@ -155,7 +155,7 @@ def _rates(quotes: Quotes, options: Options) -> Decimals:
         as_published = conventions.from_fred(quotes) and np.allclose(rates, rates.round(2), 0, 1e-9)
         return "percent" if as_published and quotes.across else rate_unit(rates)
 
-    texts = [quotes.header, quotes.table.title, quotes.table.footer]
+    texts = [quotes.header, quotes.table.title]
     rates = decimals(quotes.entries, options.get("unit"), texts, by_size)
     if np.nanmax(np.abs(rates.values)) > 1:
         entry = quotes.entries.iloc[int(np.nanargmax(np.abs(rates.values)))]

@@ -20,12 +20,11 @@ _HEADER_WITHIN = 100  # rows from the top
 
 @dataclass
 class Table:
-    """Column names, the rows from the first quote on, and the text around them."""
+    """Column names, the rows from the first quote on, and the text above them."""
 
     names: list[str]
     body: list[Row]
     title: str
-    footer: str = ""
     notes: list[str] = field(default_factory=list)
 
     def named(self, group: str) -> list[int]:
@@ -53,8 +52,6 @@ class Table:
                     )
                 if numeric:
                     self.notes.append(f"Ignored line {row.line} ({row.at(key)}).")
-            elif row.line > last:
-                self.footer += " " + " ".join(row.cells)
         self.body = [row for row, ok in zip(self.body, good, strict=True) if ok]
 
     def _check_width(self, row: Row, values: Sequence[int], width: int) -> None:
@@ -98,7 +95,14 @@ def find_table(rows: list[Row]) -> Table:
     def holds_quote(row: Row) -> bool:
         return sum(map(cells.is_value, row.cells)) > 1 and any(map(cells.number, row.cells))
 
-    first = next((i for i, row in enumerate(rows[:_HEADER_WITHIN]) if holds_quote(row)), None)
+    def is_header(row: Row) -> bool:
+        return has(row.at(0), "maturity") and has(row.at(1), "quote")
+
+    head = rows[:_HEADER_WITHIN]
+    quoted = [i for i, row in enumerate(head) if holds_quote(row)]
+    # Details of the export may hold numbers too, but then they stand above a clear header.
+    clear = next((i for i, row in enumerate(head) if is_header(row)), -1)
+    first = next(iter([i for i in quoted if i > clear] or quoted), None)
     if first is None:
         raise InputError(
             "found no quotes. Give a maturity and a rate in each row, or dates down and "
@@ -168,7 +172,10 @@ def _down(table: Table, options: Options, wanted: Sequence[str]) -> Quotes:
     named = [k for k in table.named("maturity") if k not in dated]
     days = [k for k in dated if k not in table.named("maturity")]
     plain = [k for k in columns_of(cells.number) if k not in table.named("quote")]
-    keys = named + lettered or ([] if dated else sorted(plain, key=lambda k: not table.names[k]))
+    plain = [k for k in plain if table.names[k]] or plain  # an unnamed column may count the rows
+    if len(plain) > 1 and table.named("quote"):
+        plain = []
+    keys = named + lettered or ([] if dated else plain)
     if not keys and not days:
         raise InputError(
             "found no maturities. Head a column 'maturity', with years (0.5) or tenors (6M), "

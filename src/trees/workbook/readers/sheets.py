@@ -22,6 +22,7 @@ MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 250_000_000
 MAX_CELLS = 5_000_000
 _SEPARATORS = "\t;|, "  # the comma comes late, because it may be a decimal mark
+_UNSPLIT = re.compile(r"^\d[\d./-]*( ?[a-zA-Z]{1,2})?([\t;|, ]+-?\d[\d.]*%?)+$", re.M)
 
 FilePath = str | PathLike[str]
 
@@ -103,7 +104,14 @@ def _text(data: bytes) -> list[Row]:
     separator = next(s for s in _SEPARATORS if scores[s] > best / 4) if best else ","
     ends = max(text.count("\n"), text.count("\r"))
     _within(text.count(separator) + ends, MAX_CELLS, "cells")
-    return _split(io.StringIO(text, newline=None), separator)
+    rows = _split(io.StringIO(text, newline=None), separator)
+    for line, (first, *rest) in rows:
+        if not any(rest) and _UNSPLIT.search(first) and not is_value(first):
+            raise InputError(
+                f"line {line} holds quotes in a single cell. Separate its cells with "
+                f"{separator!r} as in the other lines, and close any quotation mark above it."
+            )
+    return rows
 
 
 def _split(lines: Iterable[str], separator: str) -> list[Row]:

@@ -105,7 +105,7 @@ def rate_unit(rates: Floats) -> str:
         return "percent"
     # Percentages are quoted to two or three places, and decimals need four to show a basis point.
     fine = np.abs(rates - rates.round(3)).max() > 1e-9
-    ordinary = size >= 0.005 and np.ptp(rates) <= 0.0601
+    ordinary = size >= 0.005 and np.ptp(rates) <= 0.0501
     if size == 0 or (size <= 0.2 and rates.min() >= -0.02 and (fine or ordinary)):
         return "decimal"
     raise InputError(

@@ -104,6 +104,7 @@ def _matrix(rows: list[Row], name: str) -> tuple[pd.DataFrame, str, Table] | Non
         for k, tenor in tenors.items()
     ]
     frame = pd.DataFrame(entries, columns=["line", "label", "text", "expiry", "tenor"])
+    frame = frame.sort_values(["expiry", "tenor"], kind="stable")
     return frame.assign(instrument="swaption", strike=np.nan), names[key], table
 
 

@@ -13,7 +13,7 @@ _GROUPS = {
     "zero": "zeros?|spot|zerorates?",
     "par": "par|swaps?|ois|cmt|constant maturity|ytm|yields? to maturity",
     "discount": "discount|dfs?|discountfactors?|factors?|prices?",
-    "forward": "forwards?|fwds?",
+    "forward": "forwards?(?! looking)|fwds?",
     "rate": "rates?|yields?",
     "yield": "yields?",
     "swap": "swaps?|ois",
