@@ -76,6 +76,8 @@ def _mathml(tex: str, *, display: bool) -> str:
         maths = _LATEX.convert_with_local_state(whole, displaystyle=display)
     except LatexError as error:
         return f'<code class="bad-maths" title="{escape(str(error))}">{escape(tex)}</code>'
+    # The font's prime is already raised, and Chromium would raise it again.
+    maths = re.sub("<msup>(<mi>.</mi>)<mo>(′|″)</mo></msup>", r"<mrow>\1<mi>\2</mi></mrow>", maths)
     if display or len(tex) > 40:  # maths cannot wrap, so a long formula scrolls on a phone
         return f'<span class="{"equation" if display else "wide-maths"}">{maths}</span>'
     return maths

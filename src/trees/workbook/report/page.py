@@ -103,7 +103,7 @@ def _code(cell: NotebookNode, *, folded: bool) -> str:
     work, rest = _split(cell.source)
     if folded or draws or tagged(cell, "fold") or not work or work.count("\n") > _LONG_CELL:
         return _fold("Parameters" if tagged(cell, "parameters") else "Code", cell.source)
-    more = _fold("… and the lines that show and check the result", rest) if rest else ""
+    more = _fold("… and the code that reports it", rest) if rest else ""
     return _fold("Code", work, state=" open", more=more)
 
 
