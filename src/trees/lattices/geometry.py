@@ -35,16 +35,22 @@ class Geometry(NamedTuple):
         lean: float = NEAREST,
         reach: float = math.inf,
         finest: float = 0.0,
+        stretch: Floats | None = None,
     ) -> "Geometry":
         """Lay out nodes up to `reach` standard deviations from the centre.
 
-        The spacing is √(3·variance). Where a tiny step would make that finer than `finest` nodes
-        to a standard deviation, the last step's nodes are carried on, with small probabilities
-        of leaving them.
+        The spacing is √(3·variance·stretch). A step too short for that spacing, or one that would
+        need more than `finest` nodes to a standard deviation, carries the last step's nodes on
+        instead, with small probabilities of leaving them.
         """
         finest = max(finest, 3 * math.sqrt(len(decay)), 10.0)
         spacing, ratio, spread, deviation, width, work = _lay_out(
-            decay, variance, lean, reach, finest
+            decay,
+            variance,
+            np.ones(len(decay)) if stretch is None else stretch,
+            lean,
+            reach,
+            finest,
         )
         if not math.isfinite(deviation[-1]):
             raise InputError("a is so negative that the rate's variance overflows; raise it")
@@ -63,7 +69,7 @@ class Geometry(NamedTuple):
 
 @kernel
 def _lay_out(
-    decay: Floats, variance: Floats, lean: float, reach: float, finest: float
+    decay: Floats, variance: Floats, stretch: Floats, lean: float, reach: float, finest: float
 ) -> tuple[Floats, Floats, Floats, Floats, Ints, float]:
     steps, work = len(decay), 0.0
     spacing, deviation = np.zeros(steps + 1), np.zeros(steps + 1)
@@ -72,10 +78,13 @@ def _lay_out(
     for i in range(steps):
         deviation[i + 1] = math.sqrt((decay[i] * deviation[i]) ** 2 + variance[i])
         natural, carried = math.sqrt(3 * variance[i]), decay[i] * spacing[i]
-        if natural < min(carried, deviation[i + 1] / finest):
+        short = stretch[i] > 4 / 3  # a spread under 1/4 gives negative probabilities off centre
+        if natural < carried and (short or natural < deviation[i + 1] / finest):
             spacing[i + 1], spread[i] = carried, variance[i] / carried**2
         elif natural:
-            spacing[i + 1], spread[i], ratio[i] = natural, 1 / 3, carried / natural
+            longer = 1.0 if short else stretch[i]
+            spacing[i + 1], spread[i] = natural * math.sqrt(longer), 1 / (3 * longer)
+            ratio[i] = carried / spacing[i + 1]
         nodes = np.floor(width[i] * ratio[i] - lean + 1e-9) + 2
         if reach < math.inf:
             nodes = min(nodes, 3 + reach * deviation[i + 1] / (spacing[i + 1] + 1e-300))

@@ -57,52 +57,62 @@ def merge(dates: Iterable[float], horizon: float) -> list[float]:
     return [*kept, horizon]
 
 
-def pricing_times(
+class Grid(NamedTuple):
+    times: Floats
+    stretch: Floats  # each step's nodes are spaced as if it were this many times as long
+
+
+def pricing_grid(
     dates: list[float],
     decisions: tuple[float, ...],
     steps: int,
     variance_rate: Callable[[Floats], Floats] = np.ones_like,
-) -> Floats:
+) -> Grid:
     """About `steps` steps that land on every one of `dates`, which come from `merge`.
 
     Node spacing goes with the root of a step's variance, and a kink is resolved only if the
     spacing at its date is small beside the spread of the rate, and beside how far the rate moves
-    before the next decision. So early and crowded decisions get more steps than their share,
-    and steps shrink gradually towards a short one: after a sudden refinement, state prices
-    would sit on the nodes like the teeth of a comb.
+    before the next decision. So early and crowded decisions get more steps than their share.
+
+    A change of spacing ruffles the state prices for a few steps, which spoils a kink's correction.
+    So the steps between two decisions share one spacing, the one that gets their fourth moment
+    right, and they shrink gradually on the way to a much finer one.
     """
     ends = np.array(dates)
     lengths = ends[1:] - ends[:-1]
-    variances = variance_rate(ends[:-1] + lengths / 2) * lengths
-    total = [0.0, *variances.cumsum().tolist()]
+    rates = variance_rate(ends[:-1] + lengths / 2)
+    total = [0.0, *(rates * lengths).cumsum().tolist()]
     decided = sorted({0, *ends.searchsorted(np.array(decisions) - SAME_DATE).tolist()})
     previous = dict(zip(decided[1:], decided, strict=False))
 
     longest = dates[-1] / steps
-    cap = limit = math.inf  # on a step's variance: for this run of dates, and on the way to one
-    hold = 0  # steps still to take at `limit` before it may grow
-    runs: list[tuple[float, float, int]] = []  # start, step and count, latest first
-    for k in range(len(dates) - 1, 0, -1):
-        start, left, variance = dates[k - 1], dates[k] - dates[k - 1], total[k] - total[k - 1]
-        floor = total[k] / (200 * steps)  # a finer grid costs nodes and gains nothing
+    cap = limit = math.inf  # on a step's variance: between these decisions, and on the way to one
+    runs: list[tuple[float, float, int, int]] = []  # start, step, count and group, latest first
+    group, later_rate = 0, 0.0
+    for k, rate in reversed(list(enumerate(rates.tolist(), 1))):
+        start, left = dates[k - 1], dates[k] - dates[k - 1]
         if k in previous:
-            cap = max(floor, min(6 * total[k], 60 * (total[k] - total[previous[k]])) / steps)
-        rate = variance / left
+            wanted = min(6 * total[k], 60 * (total[k] - total[previous[k]]))
+            cap = max(wanted, total[k] / 200) / steps  # a finer grid costs nodes and gains nothing
+        group += k in previous or rate != later_rate
         even = min(longest, cap / rate) if rate else longest
         while rate and limit < 0.7 * even * rate and left > 1.5 * limit / rate:
             left -= limit / rate
-            runs.append((start + left, 0.0, 1))
-            hold, limit = hold - 1, limit * (1 if hold > 0 else 1.4)
+            runs.append((start + left, limit / rate, 1, group + 1))
+            limit, group = 1.4 * limit, group + 2
         count = max(1, math.ceil(left / max(even, 4 * SAME_DATE) - 1e-6))
-        runs.append((start, left / count, count))
-        limit += 0.4 * left * rate
+        runs.append((start, left / count, count, group))
         if k in previous and rate:
-            finest = max(floor, left / count * rate)
-            if count < 4:
-                hold, limit = 4 - count, min(limit, finest)
-            else:
-                limit = min(limit, finest + 0.4 * (count - 4) * finest)
-    starts, sizes, counts = (np.array(column[::-1]) for column in zip(*runs, strict=True))
+            limit = min(limit, even * rate)
+        limit, later_rate = limit + 0.3 * left * rate, rate
+
+    starts, sizes, counts, groups = (np.array(column[::-1]) for column in zip(*runs, strict=True))
     checks.count("the number of steps for these dates", counts.sum())
     within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
-    return np.append(starts.repeat(counts) + within * sizes.repeat(counts), dates[-1])
+    times = np.append(starts.repeat(counts) + within * sizes.repeat(counts), dates[-1])
+    squares, sums = (np.bincount(groups, counts * sizes**power)[groups] for power in (2, 1))
+    return Grid(times, np.maximum(squares / sums / sizes, 0.5).repeat(counts))
+
+
+def pricing_times(*arguments):  # type: ignore
+    return pricing_grid(*arguments).times

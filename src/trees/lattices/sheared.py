@@ -9,11 +9,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trees import checks
 from trees.checks import Floats, InputError, Ints
 from trees.curve import Curve
 from trees.lattices.geometry import Geometry
+from trees.lattices.grid import Grid
 from trees.lattices.tree import Branching, Tree
 from trees.lattices.trinomial_kernels import branches, sweep
 
@@ -33,24 +35,26 @@ class ShearedTree(Tree):
     def __init__(
         self,
         curve: Curve,
-        times: Floats,
+        grid: Grid,
         decay: Floats,
         weights: Floats,
         covariance: Callable[[Floats], Floats],
         loadings: Callable[[Floats], Floats],
     ) -> None:
+        times, stretch = grid
         super().__init__(curve, times)
         self._loadings, logs = loadings, curve.log_discount(times)
         xx, yy, xy = covariance(np.diff(times))
-        self._beta = beta = np.append(0.0, xy / np.maximum(xx, 1e-300))
+        carried = Geometry.build(decay[0], xx, reach=REACH, stretch=stretch).spread < 0.25
+        self._beta = beta = _slopes(decay, xx, xy, carried)
         total = covariance(times)
         deviation = _root(total[1] - 2 * beta * total[2] + beta**2 * total[0], total[1])
-        shock = _root(yy - beta[1:] * xy, yy)
+        shock = _root(yy - beta[1:] ** 2 * xx, yy)
         pull = decay[1] * beta[:-1] - decay[0] * beta[1:]
 
         reach, cut = REACH, math.inf
         while cut > NEGLIGIBLE:
-            u = Geometry.build(decay[0], xx, reach=reach)
+            u = Geometry.build(decay[0], xx, reach=reach, stretch=stretch)
             v, shear = _second_axis(u, decay[1], shock, deviation, pull, reach)
             self._axes, self._widths = (u, v), np.array([u.width, v.width])
             sizes = (2.0 * self._widths + 1).prod(axis=0)
@@ -116,6 +120,21 @@ class ShearedTree(Tree):
         return np.array([u, v + self._beta[i] * u])
 
 
+def _slopes(decay: Floats, xx: Floats, xy: Floats, carried: NDArray[np.bool_]) -> Floats:
+    """β at each date: the slope of the shock to y on the shock to x.
+
+    A short step that carries its nodes on has no room to pull v sideways. It takes the β that
+    pulls nothing, and the next step makes up the covariance that this leaves out.
+    """
+    xx = np.maximum(xx, 1e-300)
+    beta = np.append(0.0, xy / xx)
+    for i in np.flatnonzero(carried & (xx > 1e-300)):
+        wanted, beta[i + 1] = beta[i + 1], beta[i] * decay[1, i] / decay[0, i]
+        if i + 1 < len(xx):
+            beta[i + 2] += (wanted - beta[i + 1]) * xx[i] * decay[:, i + 1].prod() / xx[i + 1]
+    return beta
+
+
 def _root(variance: Floats, scale: Floats) -> Floats:
     """The root of a difference of variances, which rounding can leave a hair from zero."""
     return np.sqrt(np.where(variance > 1e-13 * scale, variance, 0.0))
@@ -130,8 +149,10 @@ def _second_axis(
     floor, which adds at most 0.1% to the variance of v.
     """
     steps = len(decay)
-    spacing = np.append(0.0, np.maximum(3**0.5 * shock, deviation[1:] / (16 * math.sqrt(steps))))
-    for i in np.flatnonzero(u.spread < 0.33):  # a tiny step, over which u keeps its nodes too
+    carried = u.spread < 0.25  # a short step, over which u keeps its nodes too
+    natural = shock / np.sqrt(np.where(carried, 1 / 3, u.spread))
+    spacing = np.append(0.0, np.maximum(natural, deviation[1:] / (16 * math.sqrt(steps))))
+    for i in np.flatnonzero(carried):
         spacing[i + 1] = max(spacing[i + 1], decay[i] * spacing[i])
     unit = np.where(spacing[1:] > 0, spacing[1:], np.inf)
     ratio, shear = decay * spacing[:-1] / unit, pull * u.spacing[:-1] / unit

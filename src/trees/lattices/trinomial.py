@@ -25,7 +25,8 @@ class TrinomialTree(Tree):
 
     Without `weights` it is the textbook tree: a step is discounted at the rate of the node left.
     With them it is discounted for `weights[i]` years at each end, and converges at second order.
-    `loadings` gives −∂ln P/∂x at the horizon for later maturities, if the model has a formula.
+    `stretch` is a `Grid`'s. `loadings` gives −∂ln P/∂x at the horizon for later maturities, if
+    the model has a formula.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class TrinomialTree(Tree):
         *,
         lognormal: bool,
         weights: Floats | None = None,
+        stretch: Floats | None = None,
         loadings: Callable[[Floats], Floats] | None = None,
     ) -> None:
         super().__init__(curve, times)
@@ -46,7 +48,7 @@ class TrinomialTree(Tree):
         # Discounting drags the state prices to low rates; the guard says if it drags them too far.
         reach, cut = REACH, math.inf
         while cut > NEGLIGIBLE:
-            self.geometry = shape = Geometry.build(decay, variance, lean, reach, finest)
+            self.geometry = shape = Geometry.build(decay, variance, lean, reach, finest, stretch)
             self._lattice = lattice = np.zeros((6, len(times)))
             lattice[0], lattice[1, :-1], lattice[2, :-1] = shape[:3]
             lattice[3:5, :-1] = [np.diff(times), 0 * decay] if weights is None else weights

@@ -38,7 +38,9 @@ class BlackKarasinski(OneFactor):
         return reverting_binomial(self.curve, self.a, self.sigma, dates[-1], len(dates) - 1)
 
     def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
-        times = self._pricing_times(needs, needs.last, steps)
+        times, stretch = self._pricing_grid(needs, needs.last, steps)
         decay, variance, _ = self.factor.moments(times)
         halves = np.diff(times) / 2
-        return TrinomialTree(self.curve, times, decay, variance, lognormal=True, weights=halves)
+        return TrinomialTree(
+            self.curve, times, decay, variance, lognormal=True, weights=halves, stretch=stretch
+        )

@@ -13,13 +13,12 @@ from numpy.typing import ArrayLike
 from trees import checks
 from trees.checks import Floats
 from trees.lattices.geometry import Geometry
-from trees.lattices.grid import Needs, merge, pricing_times, tree_times
+from trees.lattices.grid import Needs, merge, pricing_grid, tree_times
 from trees.lattices.sheared import ShearedTree
 from trees.lattices.tree import Tree
 from trees.models.base import Gaussian, Model
+from trees.models.one_factor import default_steps
 from trees.models.reversion import Reversion, annuity, speed
-
-DEFAULT_STEPS = 160
 
 
 @dataclass(frozen=True)
@@ -79,12 +78,16 @@ class G2(Model, Gaussian):
         horizon = needs.last_choice
         if steps is None:
             fastest = max(abs(self.a), abs(self.b))
-            steps = min(max(DEFAULT_STEPS, math.ceil(30 * fastest * horizon)), 2000)
+            steps = min(
+                max(int(0.4 * default_steps(needs, horizon)), int(30 * fastest * horizon)), 2000
+            )
         dates = merge(needs.decisions + needs.payments, horizon)
-        times = pricing_times(dates, needs.decisions, steps)
-        decay, _, loading = np.stack([factor.moments(times) for factor in self.factors], axis=1)
+        grid = pricing_grid(dates, needs.decisions, steps)
+        decay, _, loading = np.stack(
+            [factor.moments(grid.times) for factor in self.factors], axis=1
+        )
         weights, loadings = loading / (1 + decay), partial(self._loadings, horizon)
-        return ShearedTree(self.curve, times, decay, weights, self.covariance, loadings)
+        return ShearedTree(self.curve, grid, decay, weights, self.covariance, loadings)
 
     def bond_loadings(self, expiry: float, maturities: Floats) -> Floats:
         xx, yy, xy = self.covariance(np.array(expiry))

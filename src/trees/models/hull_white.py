@@ -47,7 +47,7 @@ class HullWhite(OneFactor, Gaussian):
         return TrinomialTree(self.curve, dates, decay, variance, lognormal=False, loadings=loadings)
 
     def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
-        times = self._pricing_times(needs, needs.last_choice, steps)
+        times, stretch = self._pricing_grid(needs, needs.last_choice, steps)
         decay, variance, loading = self.factor.moments(times)
         return TrinomialTree(
             self.curve,
@@ -56,6 +56,7 @@ class HullWhite(OneFactor, Gaussian):
             variance,
             lognormal=False,
             weights=loading / (1 + decay),  # about Δt/2, and exact for every bond's loading
+            stretch=stretch,
             loadings=partial(self.factor.loadings, times[-1]),
         )
 

@@ -7,9 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from trees import checks
-from trees.checks import Floats
 from trees.functions import Parameter, at, jumps, parameter
-from trees.lattices.grid import Needs, merge, pricing_times
+from trees.lattices.grid import Grid, Needs, merge, pricing_grid
 from trees.models.base import Model
 from trees.models.reversion import Reversion, speed
 
@@ -38,10 +37,10 @@ class OneFactor(Model):
     def factor(self) -> Reversion:
         return Reversion(self.a, self.sigma)
 
-    def _pricing_times(self, needs: Needs, horizon: float, steps: int | None) -> Floats:
+    def _pricing_grid(self, needs: Needs, horizon: float, steps: int | None) -> Grid:
         dates = merge(needs.decisions + needs.payments + jumps(self.a, self.sigma), horizon)
         if steps is None:
             # Mean reversion caps the rate's spread, and the spacing must stay small beside it.
             fastest = float(np.abs(at(self.a, np.array(dates))).max())
             steps = max(default_steps(needs, horizon), min(int(150 * fastest * horizon), 20_000))
-        return pricing_times(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)
+        return pricing_grid(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)

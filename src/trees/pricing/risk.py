@@ -105,7 +105,9 @@ def vega(
     name = checks.choice("parameter", parameter or names[0], names)
     level = getattr(model, name)
     dates = np.linspace(0, rollback.require(instrument).needs().last, 202)[1:-1]
-    levels: Any = level[1] if isinstance(level, tuple) else level(dates) if callable(level) else level
+    levels: Any = (
+        level[1] if isinstance(level, tuple) else level(dates) if callable(level) else level
+    )
     up = 0.005 * float(np.max(levels)) or 1e-5
     down = up if np.min(getattr(level, "values", levels)) > 2 * up else 0.0  # σ cannot go negative
     high, low = (
