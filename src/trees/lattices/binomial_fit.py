@@ -155,9 +155,10 @@ def _no_fit(times: Floats, i: int, wanted: float, low: float, high: float) -> In
     # Rounded inwards, so that both ends fit.
     low, high = np.ceil(low * 10**digits) / 10**digits, np.floor(high * 10**digits) / 10**digits
     span = f"between {low:.{digits}f} and {high:.{digits}f}"
+    span = span if high < math.inf else f"at least {low:.{digits}f}"
+    pace = "more slowly" if wanted < low else "faster"
     return InputError(
         f"yield_vol has no solution in {_period(times, i)}: after the earlier periods, the yield "
-        f"volatility there must be {span if high < math.inf else f'at least {low:.{digits}f}'}, not "
-        f"{wanted:.{digits}g}; let it fall {'more slowly' if wanted < low else 'faster'} with "
+        f"volatility there must be {span}, not {wanted:.{digits}g}; let it fall {pace} with "
         "maturity, or give the short rate's volatility as sigma"
     )

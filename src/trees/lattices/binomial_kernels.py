@@ -152,7 +152,7 @@ def fit(
                 miss = targets[1, i] * upper - ue - uw * dc
                 if s * n > 4e-7 or miss > 1e-9 * ue:
                     ds = min(max(miss / (ux - uw * qx / qw), -s), s + 0.1)
-                elif miss < -1e-9 * ue:
+                elif miss < -1e-9 * ue and abs(dc) < 1e-7:
                     break  # the rates would have to fall from each node to the one above
                 dc -= ds * qx / qw
             c, s, below, above = c + dc, s + ds, -math.inf, math.inf

@@ -13,15 +13,24 @@ from trees.lattices.compiled import kernel
 
 
 @kernel
-def _after_one_period(baselines: Floats, ratios: Floats) -> Floats:
-    """P_d and P_u for the zero that matures at the end of the last period."""
-    values = np.ones(len(baselines) + 1)
-    for i in range(len(baselines) - 1, 0, -1):
+def _misses(
+    logs: Floats, baselines: Floats, ratios: Floats, spot: float, kappa: float
+) -> tuple[float, float]:
+    """Try ln r and ln v in the last period, and return the errors in the two equations."""
+    n = len(baselines)
+    baselines[-1], ratios[-1] = math.exp(logs[0]), math.exp(logs[1])
+    values = np.ones(n + 1)
+    for i in range(n - 1, 0, -1):
         rate = baselines[i]
         for j in range(i + 1):
             values[j] = (values[j] + values[j + 1]) / (2 * (1 + rate))
             rate *= ratios[i]
-    return values[:2]
+    down, up = values[0], values[1]
+    y_down, y_up = down ** (-1 / (n - 1)) - 1, up ** (-1 / (n - 1)) - 1
+    return (
+        math.log((up + down) / (2 * (1 + baselines[0]))) + n * math.log1p(spot),
+        math.log(y_up / y_down) / 2 - kappa,
+    )
 
 
 def fit_by_backward_induction(yields: Floats, yield_vols: Floats) -> tuple[Floats, Floats]:
@@ -30,20 +39,10 @@ def fit_by_backward_induction(yields: Floats, yield_vols: Floats) -> tuple[Float
     As in the slides, all numbers are for one period. The first volatility plays no part.
     """
     baselines, ratios = np.array(yields, dtype=float), np.ones(len(yields))
-
-    def misses(logs: Floats, i: int) -> list[float]:
-        baselines[i], ratios[i] = np.exp(logs)
-        prices = _after_one_period(baselines[: i + 1], ratios[: i + 1])
-        y_down, y_up = prices ** (-1 / i) - 1
-        return [
-            np.log(prices.mean() / (1 + baselines[0])) + (i + 1) * math.log1p(yields[i]),
-            np.log(y_up / y_down) / 2 - yield_vols[i],
-        ]
-
     logs = np.log([baselines[0], 1.0])
     for i in range(1, len(yields)):
-        with np.errstate(all="ignore"):
-            logs = root(misses, logs, args=(i,), tol=1e-13).x
-            if not np.abs(misses(logs, i)).max() < 1e-10:
-                raise InputError(f"the reference fit finds no solution in period {i + 1}")
+        period = (baselines[: i + 1], ratios[: i + 1], float(yields[i]), float(yield_vols[i]))
+        logs = root(_misses, logs, args=period, tol=1e-12).x
+        if not np.abs(_misses(logs, *period)).max() < 1e-10:
+            raise InputError(f"the reference fit finds no solution in period {i + 1}")
     return baselines, ratios
