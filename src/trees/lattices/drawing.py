@@ -1,7 +1,6 @@
 """Pictures of a tree: node by node, as a bare shape, or as a fan of its rate's distribution."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -121,10 +120,16 @@ def _labelled(tree: Tree, ax: "Axes | None", steps: int, labels: Labels) -> "Axe
     import matplotlib.pyplot as plt
     from matplotlib.collections import LineCollection
 
-    texts = [list(labels(i) or ()) if i < tree.steps else [] for i in range(steps + 1)]
-    if steps == tree.steps:
-        with suppress(InputError):  # the last date has prices but no rates
-            texts[-1] = list(labels(steps) or ())
+    def texts_at(i: int) -> list[str]:
+        try:
+            given = labels(i)
+            return [] if given is None else [str(text) for text in given]
+        except InputError:
+            if i < tree.steps:
+                raise
+            return []  # the last date has prices but no rates
+
+    texts = [texts_at(i) for i in range(steps + 1)]
     heights = _heights(tree, steps)
     lines = [text.split("\n") for level in texts for text in level] or [[""]]
     longest = max(len(line) for label in lines for line in label)

@@ -121,7 +121,7 @@ def test_options_settle_the_doubts(file):
     both = file("maturity,par,zero\n1,4,4.1\n2,5,5.1")
     assert inspect_curve(both, kind="par").quotes == pytest.approx([0.04, 0.05])
     assert inspect_curve(both, column="Zero").quotes == pytest.approx([0.041, 0.051])
-    with pytest.raises(InputError, match="Use unit"):
+    with pytest.raises(InputError, match="did you mean 'unit'"):
         read_curve(both, units="percent")
 
 

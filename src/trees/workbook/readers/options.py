@@ -1,9 +1,9 @@
 """The options that settle what a file leaves open."""
 
 from collections.abc import Mapping
-from difflib import get_close_matches
 from typing import Any, TypedDict, cast
 
+from trees import checks
 from trees.checks import InputError
 
 # The command line hands its options to the chapters' kernels in this variable, as JSON.
@@ -35,20 +35,14 @@ def flag(name: str, *values: str) -> str:
 
 def choice(name: str, value: str | None, allowed: tuple[str, ...]) -> str | None:
     """`value` in lower case, if it is None or one of those allowed."""
-    if value is None:
-        return None
-    if str(value).lower() not in allowed:
-        raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}.")
-    return value.lower()
+    return None if value is None else checks.choice(name, str(value).lower(), allowed)
 
 
 def checked(options: Mapping[str, Any]) -> Options:
     """The options that were given, checked and in their standard form."""
     given = {name: value for name, value in options.items() if value is not None}
     for name, value in given.items():
-        if name not in Options.__annotations__:
-            known = get_close_matches(name, Options.__annotations__, 1) or Options.__annotations__
-            raise InputError(f"There is no option {name}. Use {', '.join(known)}.")
+        checks.choice("an option", name, Options.__annotations__)
         if name in _CHOICES:
             given[name] = choice(name, value, _CHOICES[name])
     if (text := str(given.get("compounding", "")).lower()) == "continuous":
