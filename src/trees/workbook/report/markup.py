@@ -19,6 +19,12 @@ _ATTRIBUTES["th"] |= {"style"}
 _ATTRIBUTES["td"] |= {"style"}
 _WORDS = re.compile(r"^[^\W\d]|[^\W\d]{3}")
 _LATEX = LatexToMathML(fancy_error=False)
+_CHROMIUM_MENDS = (
+    # It raises the font's prime, which is raised already.
+    ("<msup>(<mi>.</mi>)<mo>(′|″)</mo></msup>", r"<mrow>\1<mi>\2</mi></mrow>"),
+    # It drops a \big bracket that carries an exponent.
+    ("<(msup|msub|msubsup)>(<mo [^>]*minsize[^>]*>.</mo>)", r'\2<\1><mspace height="0.9em"/>'),
+)
 
 
 def markdown(text: str, *, inline: bool = False) -> Markup:
@@ -76,8 +82,8 @@ def _mathml(tex: str, *, display: bool) -> str:
         maths = _LATEX.convert_with_local_state(whole, displaystyle=display)
     except LatexError as error:
         return f'<code class="bad-maths" title="{escape(str(error))}">{escape(tex)}</code>'
-    # The font's prime is already raised, and Chromium would raise it again.
-    maths = re.sub("<msup>(<mi>.</mi>)<mo>(′|″)</mo></msup>", r"<mrow>\1<mi>\2</mi></mrow>", maths)
+    for pattern, mended in _CHROMIUM_MENDS:
+        maths = re.sub(pattern, mended, maths)
     if display or len(tex) > 40:  # maths cannot wrap, so a long formula scrolls on a phone
         return f'<span class="{"equation" if display else "wide-maths"}">{maths}</span>'
     return maths

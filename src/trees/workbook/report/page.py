@@ -114,10 +114,16 @@ def _split(source: str) -> tuple[str, str]:
     except SyntaxError:  # a magic
         return source, ""
     lines = source.split("\n")
-    while statements and lines[statements[-1].lineno - 1].startswith(("say(", "table(", "ledger.")):
+    while statements and _presents(statements[-1]):
         statements.pop()
     cut = statements[-1].end_lineno if statements else 0
     return "\n".join(lines[:cut]), "\n".join(lines[cut:]).strip("\n")
+
+
+def _presents(statement: ast.stmt) -> bool:
+    if isinstance(statement, ast.For | ast.If):
+        return all(map(_presents, statement.body + statement.orelse))
+    return ast.unparse(statement).startswith(("say(", "table(", "ledger."))
 
 
 def _fold(label: str, source: str, state: str = "", more: str = "") -> str:
@@ -154,7 +160,8 @@ def _text(text: str) -> str:
     """Printed text as a terminal would leave it: no colour codes, a progress bar's last state."""
     lines = re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text).split("\n")
     shown = "\n".join(line.rstrip("\r").rpartition("\r")[2] for line in lines).strip("\n")
-    return Markup('<pre class="printed">{}</pre>').format(shown) if shown.strip() else ""
+    role = "printed" if "  " in shown else "printed message"  # columns must not wrap
+    return Markup('<pre class="{}">{}</pre>').format(role, shown) if shown.strip() else ""
 
 
 def _figure(output: NotebookNode, kind: str, caption: str) -> str:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from trees.workbook.ledger import VERDICTS
 from trees.workbook.report import markup, page
 from trees.workbook.report.chapters import shipped
 from trees.workbook.report.folder import Folder
-from trees.workbook.report.record import Record
+from trees.workbook.report.record import Record, Row
 
 COLUMNS = ("source", "location", "quantity", "printed", "computed", "verdict", "note")
 # Each headline shows the ledger rows of one chapter whose ids match a pattern.
@@ -25,25 +25,11 @@ HEADLINES = (
     ("Hull–White's shifts α", "05_hull_white", r"alpha\[\d\]"),
     ("The hedge ratio", "02_hedging", r"hedge_ratio"),
     ("The time to calibrate BDT", "04_bdt_timing", r"seconds\[35\]"),
-    ("The table of minimal resolutions", "07_g2_correlation", r".*"),
+    ("The steps that a G2++ tree needs to keep its correlation", "07_g2_correlation", r".*"),
 )
 _HERE = Path(__file__).parent
 _ASSETS = {f"assets/{file.name}": file for file in sorted((_HERE / "assets").glob("[!.]*"))}
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+|/\d+)?%?")
-
-_templates = Environment(
-    loader=FileSystemLoader(_HERE / "templates"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_templates.filters.update(
-    markdown=lambda text: markup.markdown(text, inline=True),
-    counts=lambda rows: _counts(rows),
-    places=lambda rows: dict.fromkeys((row["source"], row["location"]) for row in rows),
-    number=lambda record: record.name[:2].lstrip("0") if record.shipped else "",
-)
 
 
 def claim(out: Folder, names: Iterable[str]) -> None:
@@ -96,12 +82,12 @@ def _fill(template: str, **values: Any) -> bytes:
     return _templates.get_template(template).render(values).encode(errors="replace")
 
 
-def _counts(rows: Iterable[Mapping[str, str]]) -> dict[str, int]:
+def _counts(rows: Iterable[Row]) -> dict[str, int]:
     counts = Counter(row["verdict"] for row in rows)
     return {verdict: counts[verdict] for verdict in VERDICTS}
 
 
-def _headlines(records: Sequence[Record]) -> list[tuple[str, Record, list[dict[str, str]]]]:
+def _headlines(records: Sequence[Record]) -> list[tuple[str, Record, list[Row]]]:
     return [
         (title, record, rows)
         for title, chapter, pattern in HEADLINES
@@ -110,7 +96,7 @@ def _headlines(records: Sequence[Record]) -> list[tuple[str, Record, list[dict[s
     ]
 
 
-def _csv(rows: Iterable[Mapping[str, str]]) -> bytes:
+def _csv(rows: Iterable[Row]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(COLUMNS)
@@ -122,3 +108,28 @@ def _inert(cell: str) -> str:
     """An apostrophe stops a spreadsheet from running text, such as =1+1, as a formula."""
     formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if formula else cell
+
+
+def _by_coupling(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    """Table 1's rows by coupling, the first word of each quantity."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row["quantity"].partition(",")[0], []).append(row)
+    return groups
+
+
+_templates = Environment(
+    loader=FileSystemLoader(_HERE / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(
+    markdown=lambda text: markup.markdown(text, inline=True),
+    counts=_counts,
+    by_coupling=_by_coupling,
+    reason=lambda note: re.sub(r"^Within .*?\. ", "", note),
+    places=lambda rows: dict.fromkeys((row["source"], row["location"]) for row in rows),
+    number=lambda record: record.name[:2].lstrip("0") if record.shipped else "",
+)
