@@ -85,7 +85,7 @@ def _mathml(tex: str, *, display: bool) -> str:
     for pattern, mended in _CHROMIUM_MENDS:
         maths = re.sub(pattern, mended, maths)
     if display or len(tex) > 40:  # maths cannot wrap, so a long formula scrolls on a phone
-        return f'<span class="{"equation" if display else "wide-maths"}">{maths}</span>'
+        return f'<span class="{"equation scroll" if display else "wide-maths"}">{maths}</span>'
     return maths
 
 
