@@ -132,7 +132,7 @@ def fit(
         c, s = anchor + gap + trend, spacing[i - 1] * growth if free else spacing[i]
         centre, below, above = mean, -math.inf, math.inf
         dc = ds = total = upper = qw = qx = 0.0
-        solved = False
+        solved = inverted = False
         for _ in range(300):
             _fill(e, c - centre * s, s, cont, powers)
             total = qe = qw = qx = upper = ue = uw = ux = 0.0
@@ -149,17 +149,15 @@ def fit(
                 c = c if below < c < above else (below + above) / 2
                 continue
             if free:
-                miss = targets[1, i] * upper - ue - uw * dc
-                if s * n > 4e-7 or miss > 1e-9 * ue:
-                    ds = min(max(miss / (ux - uw * qx / qw), -s), s + 0.1)
-                elif miss < -1e-9 * ue and abs(dc) < 1e-7:
-                    break  # the rates would have to fall from each node to the one above
+                wanted = (targets[1, i] * upper - ue - uw * dc) / (ux - uw * qx / qw)
+                ds = min(max(wanted, -s), s + 0.1)
+                inverted = s + wanted < -1e-8  # rates would fall from a node to the one above
                 dc -= ds * qx / qw
             c, s, below, above = c + dc, s + ds, -math.inf, math.inf
             solved = abs(dc) + abs(ds) * n / 4 < 1e-7
             if solved or not s < 200:
                 break
-        if not solved:
+        if inverted or not solved:
             state[0], state[1] = low, high
             return i
         level[i], spacing[i] = c - (centre + low + i - steps - 1) * s, s

@@ -15,11 +15,11 @@ from trees.checks import SAME_DATE, Floats, InputError
 from trees.functions import Parameter, at, jumps, parameter
 from trees.lattices.binomial import BinomialTree
 from trees.lattices.binomial_fit import even_odds, fit_binomial
-from trees.lattices.grid import Needs, merge, pricing_times, tree_times
+from trees.lattices.grid import Needs, merge, pricing_grid, tree_times
 from trees.lattices.tree import Tree
 from trees.lattices.trinomial import TrinomialTree
 from trees.models.base import Model
-from trees.models.one_factor import DEFAULT_STEPS
+from trees.models.one_factor import default_steps
 
 Pair = tuple[tuple[float, ...], tuple[float, ...]]
 _volatility = partial(checks.volatility, lognormal=True)
@@ -73,12 +73,12 @@ class BlackDermanToy(Model):
 
     def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
         """The continuous limit, on a trinomial lattice that can have any dates."""
-        steps = steps or DEFAULT_STEPS
+        steps = steps or default_steps(needs, needs.last)
         dates = needs.decisions + needs.payments + jumps(self.sigma or 0.0)
         if not isinstance(self.sigma, float):
             # Rates jump when σ does, so exercise must see the σ that follows it.
             dates += tuple(t + 1e-7 for t in needs.decisions)
-        times = pricing_times(merge(dates, needs.last), needs.decisions, steps)
+        times, stretch = pricing_grid(merge(dates, needs.last), needs.decisions, steps)
         halves = np.diff(times) / 2
         # A node discounts for half a step on either side, so it takes the mean σ of both halves.
         edges = np.append(np.ravel([times[:-1], times[:-1] + halves], "F"), times[-1])
@@ -87,7 +87,9 @@ class BlackDermanToy(Model):
         # The lattice holds σ·W, and must remember W through a time when σ is 0.
         sigmas = np.maximum(sigmas, 1e-9)
         decay, variance = sigmas[1:] / sigmas[:-1], sigmas[1:] ** 2 * 2 * halves
-        return TrinomialTree(self.curve, times, decay, variance, lognormal=True, weights=halves)
+        return TrinomialTree(
+            self.curve, times, decay, variance, lognormal=True, weights=halves, stretch=stretch
+        )
 
     def _mean_sigmas(self, edges: Floats, steps: int) -> Floats:
         """The limit's σ(t), averaged from each edge to the next."""
