@@ -76,42 +76,50 @@ def pricing_grid(
 
     A change of spacing ruffles the state prices for a few steps, which spoils a kink's correction.
     So the steps between two decisions share one spacing, the one that gets their fourth moment
-    right, and they shrink gradually on the way to a much finer one.
+    right, and the way to a much finer spacing is by halves, which leaves no ruffle.
     """
     ends = np.array(dates)
     lengths = ends[1:] - ends[:-1]
     rates = variance_rate(ends[:-1] + lengths / 2)
-    total = [0.0, *(rates * lengths).cumsum().tolist()]
-    decided = sorted({0, *ends.searchsorted(np.array(decisions) - SAME_DATE).tolist()})
-    previous = dict(zip(decided[1:], decided, strict=False))
+    total = np.append(0.0, (rates * lengths).cumsum())
+    decided = np.zeros(len(ends), bool)
+    decided[ends.searchsorted(np.array(decisions) - SAME_DATE)] = decided[0] = True
 
-    longest = dates[-1] / steps
-    cap = limit = math.inf  # on a step's variance: between these decisions, and on the way to one
-    runs: list[tuple[float, float, int, int]] = []  # start, step, count and group, latest first
-    group, later_rate = 0, 0.0
-    for k, rate in reversed(list(enumerate(rates.tolist(), 1))):
-        start, left = dates[k - 1], dates[k] - dates[k - 1]
-        if k in previous:
-            wanted = min(6 * total[k], 60 * (total[k] - total[previous[k]]))
-            cap = max(wanted, total[k] / 200) / steps  # a finer grid costs nodes and gains nothing
-        group += k in previous or rate != later_rate
-        even = min(longest, cap / rate) if rate else longest
-        while rate and limit < 0.7 * even * rate and left > 1.5 * limit / rate:
-            left -= limit / rate
-            runs.append((start + left, limit / rate, 1, group + 1))
-            limit, group = 1.4 * limit, group + 2
-        count = max(1, math.ceil(left / max(even, 4 * SAME_DATE) - 1e-6))
-        runs.append((start, left / count, count, group))
-        if k in previous and rate:
-            limit = min(limit, even * rate)
-        limit, later_rate = limit + 0.3 * left * rate, rate
-
-    starts, sizes, counts, groups = (np.array(column[::-1]) for column in zip(*runs, strict=True))
+    # The most variance that a step may have, from the decisions on either side of it.
+    marks, stage = np.append(total[decided], np.inf), decided[:-1].cumsum()
+    wanted = np.minimum(6 * marks[stage], 60 * (marks[stage] - marks[stage - 1]))
+    floor = total[1:] / (200 * steps)  # a finer grid costs nodes and gains nothing
+    planned = np.maximum(wanted / steps, floor) / np.maximum(rates, 1e-100)
+    planned = np.where(rates > 0, planned, np.inf).clip(max=dates[-1] / steps).clip(16 * SAME_DATE)
+    counts = np.ceil(lengths / planned - 1e-6).clip(1).astype(int)
     checks.count("the number of steps for these dates", counts.sum())
-    within = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
-    times = np.append(starts.repeat(counts) + within * sizes.repeat(counts), dates[-1])
-    squares, sums = (np.bincount(groups, counts * sizes**power)[groups] for power in (2, 1))
-    return Grid(times, np.maximum(squares / sums / sizes, 0.5).repeat(counts))
+
+    sizes, firsts = lengths / counts, counts.cumsum() - counts
+    begins = decided[:-1].copy()
+    begins[1:] |= rates[1:] != rates[:-1]
+    group = begins.cumsum() - 1
+    shared = (np.bincount(group, lengths * sizes) / np.bincount(group, lengths))[group]
+    within = np.arange(counts.sum()) - firsts.repeat(counts)
+    times = np.append(ends[:-1].repeat(counts) + within * sizes.repeat(counts), dates[-1])
+    grid = Grid(times, np.maximum(shared / sizes, 0.5).repeat(counts))
+
+    coarse, fine = (shared * rates)[:-1], np.maximum(planned * rates, floor)[1:]
+    for k in np.flatnonzero((coarse > 2 * fine) & (rates[1:] > 0))[::-1]:
+        for level in range(round(math.log(coarse[k] / fine[k], 4))):
+            grid = _halve_spacing(grid, dates[k + 1], shared[k] / 4**level)
+    return grid
+
+
+def _halve_spacing(grid: Grid, date: float, step: float) -> Grid:
+    """Cut the last three steps' worth of time before `date` into steps a quarter as long."""
+    times, stretch = grid
+    sizes = np.diff(times)
+    chosen = (times[1:] > date - 2.9 * step) & (times[1:] <= date) & (stretch * sizes > step / 2)
+    parts = np.where(chosen & (sizes > max(step / 4, 8 * SAME_DATE)), 4, 1)
+    stretch = np.where(chosen & (parts == 1), np.maximum(stretch / 4, 1), stretch)
+    within = np.arange(parts.sum()) - (parts.cumsum() - parts).repeat(parts)
+    starts = times[:-1].repeat(parts) + within * (sizes / parts).repeat(parts)
+    return Grid(np.append(starts, times[-1]), stretch.repeat(parts))
 
 
 def pricing_times(*arguments):  # type: ignore

@@ -20,7 +20,7 @@ from trees.lattices.tree import Branching, Tree
 from trees.lattices.trinomial_kernels import branches, sweep
 
 REACH = 6.0  # standard deviations kept on a first try
-NEGLIGIBLE = 1e-7  # the share of state prices that may meet an edge, over all steps
+NEGLIGIBLE = 1e-6  # the share of state prices that may meet an edge, over all steps
 
 
 class ShearedTree(Tree):

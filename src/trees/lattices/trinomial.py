@@ -45,6 +45,8 @@ class TrinomialTree(Tree):
         self.lognormal, self.smooth, self._loadings = lognormal, weights is not None, loadings
         logs = positive_forwards(curve, times) if lognormal else curve.log_discount(times)
         lean, finest = (NEAREST, 200.0) if self.smooth else (DAGGER, 0.0)
+        # The documents draw every node, so a textbook tree shows even those that its fit skips.
+        whole = None if self.smooth else Geometry.build(decay, variance, lean)
         # Discounting drags the state prices to low rates; the guard says if it drags them too far.
         reach, cut = REACH, math.inf
         while cut > NEGLIGIBLE:
@@ -62,11 +64,9 @@ class TrinomialTree(Tree):
             )
         self._reached = (self.steps, shares * math.exp(logs[-1]))
         self._trimmed: Tree | None = None
-        if not self.smooth:
-            # The documents draw every node, so show them all, though the fit had no use for them.
+        if whole:
             self._trimmed = copy.copy(self)
-            self.geometry = Geometry.build(decay, variance, lean)
-            self._reached = (0, np.ones(1))
+            self.geometry, self._reached = whole, (0, np.ones(1))
 
     @cached_property
     def alphas(self) -> Floats:

@@ -1,0 +1,135 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from trees import (
+    G2,
+    American,
+    BlackDermanToy,
+    BlackKarasinski,
+    Bond,
+    BondOption,
+    Curve,
+    HoLee,
+    HullWhite,
+    InputError,
+    Piecewise,
+    ZeroBond,
+    clean_price,
+    closed_form,
+    effective_convexity,
+    effective_duration,
+    exercise_boundary,
+    hedge_ratio,
+    hedge_replay,
+    key_rate_durations,
+    oas,
+    price,
+    rate_delta,
+    vega,
+)
+
+CURVE = Curve.from_zero_rates([1, 3, 10, 40], [0.03, 0.04, 0.045, 0.047])
+HW = HullWhite(CURVE, 0.1, 0.01)
+CALLABLE = Bond(0.05, 9.8, calls={t + 0.8: 100 for t in range(2, 9)})
+
+
+def test_clean_price_drops_accrued_interest():
+    assert price(CALLABLE, HW) - clean_price(CALLABLE, HW) == pytest.approx(5 * 0.2)
+    assert Bond(0.05, 10).accrued() == 0
+
+
+def test_under_hull_white_a_spread_is_a_shift_of_the_curve():
+    quote = price(CALLABLE, replace(HW, curve=CURVE.shifted(0.0123)))
+    assert oas(CALLABLE, HW, quote) == pytest.approx(0.0123, abs=1e-11)
+
+
+@pytest.mark.parametrize("model", [HW, BlackKarasinski(CURVE, 0.1, 0.2)])
+@pytest.mark.parametrize("quote", [60, 99, 130])
+def test_the_spread_does_not_depend_on_the_face(model, quote):
+    spread = oas(CALLABLE, model, quote)
+    assert price(CALLABLE, model, spread=spread) == pytest.approx(quote, abs=1e-9)
+    assert oas(replace(CALLABLE, face=1e6), model, quote * 1e4) == pytest.approx(spread, abs=1e-12)
+
+
+def test_duration_and_convexity_of_a_plain_bond_weigh_by_the_full_price():
+    bond = Bond(0.08, 7.1)
+    times, amounts = bond.flows()
+    weights = amounts * CURVE.discount(times) / closed_form(bond, HW)
+    assert effective_duration(bond, HW) == pytest.approx(weights @ times, rel=1e-6)
+    assert effective_convexity(bond, HW) == pytest.approx(weights @ times**2, rel=1e-4)
+
+
+def test_key_rates_add_up_and_sit_where_the_cash_is():
+    total = key_rate_durations(CALLABLE, HW).sum()
+    assert total == pytest.approx(effective_duration(CALLABLE, HW), abs=1e-3)
+    durations = key_rate_durations(ZeroBond(4), HW, keys=[1, 3, 7])
+    assert durations.tolist() == pytest.approx([0, 3, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("sigma", [0.01, Piecewise([1], [0.01, 0.01]), lambda t: 0.01])
+def test_vega_is_ho_lees(sigma):
+    call, s = (
+        BondOption(ZeroBond(5), "call", 100 * CURVE.discount(5) / CURVE.discount(2), 2),
+        18**0.5,
+    )
+    expected = 100 * CURVE.discount(5) * s * np.exp(-((0.01 * s) ** 2) / 8) / np.sqrt(2 * np.pi)
+    assert vega(call, HoLee(CURVE, sigma)) == pytest.approx(expected, rel=1e-4)
+
+
+def test_vega_of_other_volatilities():
+    assert vega(CALLABLE, G2(CURVE, 0.5, 0.01, 0.05, 0.008, 0), "eta", steps=40) < 0
+    assert vega(CALLABLE, BlackDermanToy(CURVE, yield_vol=([1, 10], [0.2, 0.15])), steps=100) < 0
+
+
+def test_a_european_boundary_is_the_rate_at_which_the_bond_equals_the_strike():
+    boundary = exercise_boundary(BondOption(ZeroBond(5), "put", 85, 2.5), HW)
+    rate = brentq(lambda r: 100 * HW.zero_price(2.5, 5, r) - 85, 0, 0.2)
+    assert boundary.to_frame().values.tolist() == [[2.5, pytest.approx(rate, abs=1e-5), "above"]]
+
+
+def test_boundaries_of_calls_and_puts():
+    frame = exercise_boundary(replace(CALLABLE, puts={3.8: 95}), HW).to_frame()
+    assert frame.exercised.value_counts().to_dict() == {"below": 7, "above": 1}
+    american = exercise_boundary(BondOption(Bond(0.045, 9), "put", 100, American(0.5, 2)), HW, 60)
+    assert american.rates[0] > american.rates[-1]  # waiting is worth less as expiry nears
+    assert len(american.plot().lines) == 1
+
+
+def test_hedge_ratio_on_a_trinomial_tree_tends_to_the_ratio_of_loadings():
+    def exposure(maturity):
+        return CURVE.discount(maturity) * (1 - np.exp(-0.1 * maturity)) / 0.1
+
+    tree = HW.tree(1, 1000)
+    ratio = hedge_ratio(ZeroBond(2), ZeroBond(7), tree)
+    assert ratio == pytest.approx(exposure(2) / exposure(7), rel=1e-3)
+    assert rate_delta(ZeroBond(7, face=1), tree) == pytest.approx(exposure(7), rel=1e-3)
+
+
+def test_the_hedge_replicates_an_option_along_every_path():
+    tree = BlackDermanToy(CURVE, sigma=0.2).tree(5, 10)
+    replay = hedge_replay(BondOption(Bond(0.045, 4), "call", 99, 3), ZeroBond(5), tree)
+    ends = replay[replay.time == 3]
+    assert ends.path.nunique() == 64
+    assert ends.option.min() == 0 < ends.option.max()
+    assert replay.portfolio.to_numpy() == pytest.approx(replay.option.to_numpy(), abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: oas(CALLABLE, HW, 0.01), "out of reach"),
+        (lambda: effective_duration(CALLABLE, HW.tree(1, 2)), "refitted"),
+        (lambda: hedge_ratio(ZeroBond(2), ZeroBond(1), HW.tree(2, 2)), "same at every node"),
+        (lambda: rate_delta(ZeroBond(2), HoLee(CURVE, 0).tree(2, 2)), "same at every node"),
+        (
+            lambda: exercise_boundary(CALLABLE, G2(CURVE, 0.5, 0.01, 0.1, 0.01, 0), 20),
+            "two factors",
+        ),
+    ],
+)
+def test_refusals(build, message):
+    with pytest.raises(InputError, match=message):
+        build()
