@@ -11,12 +11,13 @@ from scipy.special import exprel
 from trees import checks
 from trees.checks import Floats
 from trees.functions import Parameter, at, jumps, parameter
-from trees.lattices.grid import Needs, merge, pricing_times, tree_times
+from trees.lattices.grid import Needs, merge, pricing_grid, tree_times
 from trees.lattices.levels import LevelTree
 from trees.models.base import Model
+from trees.models.one_factor import default_steps
 from trees.models.reversion import speed
 
-DEFAULT_STEPS, MOST_STEPS = 800, 20_000
+MOST_STEPS = 20_000  # by default
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class ExtendedCIR(Model):
     def pricing_tree(self, needs: Needs, steps: int | None = None) -> LevelTree:
         if steps is None:
             fastest = float(np.abs(at(self.a, np.linspace(0, needs.last, 50))).max())
-            steps = min(max(DEFAULT_STEPS, math.ceil(50 * fastest * needs.last)), MOST_STEPS)
+            steps = max(2 * default_steps(needs, needs.last), int(100 * fastest * needs.last))
+            steps = min(steps, MOST_STEPS)
             tree = self.pricing_tree(needs, steps)
             # The error is of order Δt² but at the rate zero, where it is of order Δt. So take
             # more steps if much of the state price sits there, as when Feller's condition fails.
@@ -61,8 +63,8 @@ class ExtendedCIR(Model):
             return self.pricing_tree(needs, more) if more > steps else tree
         steps = checks.count("steps", steps)
         dates = merge([*needs.decisions, *needs.payments, *jumps(self.a, self.sigma)], needs.last)
-        times = pricing_times(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)
-        tree = self._tree(times)
+        grid = pricing_grid(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)
+        tree = self._tree(grid.times)
         tree.smooth = True
         return tree
 

@@ -24,7 +24,7 @@ from trees.pricing.nodes import Nodes
 from trees.pricing.rollback import require
 
 MAX_DATES = 4_000
-MAX_MOVES = 2e11  # paths × steps × maturities × factors: some ten minutes to an hour
+MAX_MOVES = 2e11  # paths × steps × maturities × factors
 EXPLODED = 10.0  # a yield of 1,000%
 
 
@@ -45,7 +45,7 @@ def monte_carlo(
     """The value of an instrument without early exercise under HJM, HoLee, HullWhite or G2.
 
     Paths come in antithetic pairs. They run to the last fixing or exercise, or else to the last
-    payment, in `steps` steps (by default four a year, and at least 20), or in more if the
+    payment, in `steps` steps (by default four a year, and at least 40), or in more if the
     instrument has more dates. A path that explodes moves no further; it is kept, counted and
     warned of.
     """
@@ -60,7 +60,7 @@ def monte_carlo(
         raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
     horizon = needs.last_choice
     if steps is None:
-        steps = max(20, math.ceil(4 * horizon))
+        steps = max(40, math.ceil(4 * horizon))
     dates = merge(needs.decisions + needs.payments + hjm.jumps, horizon)
     times = divide(dates, checks.count("steps", steps, 1, MAX_DATES))
     ends = np.append(times, maturity_grid(horizon, np.array(needs.payments)))
