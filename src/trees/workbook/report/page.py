@@ -21,7 +21,7 @@ from trees.workbook.report.parameters import tagged
 
 _IMAGES = ("image/png", "image/jpeg", "image/svg+xml")
 _SECTION = re.compile(r"^## ", re.MULTILINE)
-_LONG_CELL = 30  # lines
+_LONG_CELL = 22  # lines
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,8 @@ def is_file(value: Any) -> bool:
 def _check_number(name: str, value: float, chapter: Chapter) -> None:
     if name in ("rho", "rhos"):
         checks.number(name, value, -1, 1)
+    elif name in ("level", "error", "errors"):
+        checks.number(name, value, 0, 1)
     elif _COUNTS.fullmatch(name):
         checks.count(name, value)
     elif _VOLATILITIES.fullmatch(name):
