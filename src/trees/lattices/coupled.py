@@ -12,7 +12,7 @@ import numpy as np
 from trees import checks
 from trees.checks import Floats, InputError, Ints
 from trees.curve import Curve
-from trees.lattices.couplings import coupling_code, distribute, excess, expect, joint, runs
+from trees.lattices.couplings import Lattice, backward, coupling_code, forward, joint
 from trees.lattices.geometry import Geometry
 from trees.lattices.tree import Branching, Tree
 
@@ -33,13 +33,29 @@ class CoupledTree(Tree):
         loadings: Callable[[Floats], Floats],
     ) -> None:
         super().__init__(curve, times)
-        self.x, self.y, self.rho, self.coupling, self.loadings = x, y, rho, coupling, loadings
-        self._code, self._lengths = coupling_code(coupling), np.diff(times)
+        self.x, self.y, self.coupling, self.loadings = x, y, coupling, loadings
         sizes = (2.0 * x.width + 1) * (2.0 * y.width + 1)
         checks.affordable(sizes.max(), sizes.sum())
         self.alphas = np.zeros(self.steps)
-        self._core = self._without_tails()
-        self._core._fit()
+        self._lattice = Lattice(
+            spacing=np.array([x.spacing, y.spacing]),
+            ratio=np.array([x.ratio, y.ratio]),
+            spread=np.array([x.spread, y.spread]),
+            width=np.array([x.width, y.width]),
+            lengths=np.diff(times),
+            alphas=self.alphas,
+            rhos=3 * rho * np.sqrt(x.spread * y.spread),
+            code=coupling_code(coupling),
+        )
+        core = self._without_tails()
+        self._core: CoupledTree | None = core
+        prices = forward(np.ones((1, 1)), 0, self.steps, core._lattice, curve.discount(times))
+        if not np.isfinite(self.alphas).all():
+            raise InputError(
+                f"the discount factors overflow before time {times[-1]:g}; lower sigma and eta, "
+                "or raise a and b"
+            )
+        core._reached = (self.steps, prices.ravel())
 
     def shape(self, i: int) -> tuple[int, int]:
         return 2 * int(self.x.width[i]) + 1, 2 * int(self.y.width[i]) + 1
@@ -57,29 +73,20 @@ class CoupledTree(Tree):
     def branching(self, i: int) -> Branching:
         (x_children, p), (y_children, q) = self.x.branching(i), self.y.branching(i)
         children = x_children[:, None, :, None] * self.shape(i + 1)[1] + y_children[:, None, :]
-        probabilities = joint(p, q, self._rho(i), self.coupling).reshape(-1, 9)
-        return Branching(children.reshape(-1, 9), probabilities, self._discounts(i).reshape(-1, 1))
+        probabilities = joint(p, q, self._lattice.rhos[i], self.coupling).reshape(-1, 9)
+        discounts = np.exp(-self._lattice.lengths[i] * self.node_rates(i))
+        return Branching(children.reshape(-1, 9), probabilities, discounts[:, None])
 
     def trimmed(self) -> Tree:
-        return self._core
+        return self._core or self
 
     def roll(self, values: Floats, start: int, stop: int) -> Floats:
         grids = np.ascontiguousarray(values, dtype=float).reshape(-1, *self.shape(start))
-        for i in range(start - 1, stop - 1, -1):
-            moves, earlier = self._moves(i), np.empty((len(grids), *self.shape(i)))
-            bounds = runs(moves[-1])
-            for later, now in zip(grids, earlier, strict=True):
-                expect(later, now, *moves, bounds)
-            earlier *= self._discounts(i)
-            grids = earlier
-        return grids.reshape(len(grids), -1)
+        return backward(grids, start, stop, self._lattice).reshape(len(grids), -1)
 
     def advance(self, prices: Floats, start: int, stop: int) -> Floats:
-        for i in range(start, stop):
-            later = np.zeros(self.shape(i + 1))
-            distribute(prices.reshape(self.shape(i)) * self._discounts(i), later, *self._moves(i))
-            prices = np.maximum(later, 0.0).ravel()  # an emptied branch is zero up to rounding
-        return prices
+        grid = np.array(prices, dtype=float).reshape(self.shape(start))
+        return forward(grid, start, stop, self._lattice, np.empty(0)).ravel()
 
     def exposures(self, maturities: Floats) -> Floats:
         on_x, on_y = self.loadings(maturities)
@@ -91,48 +98,13 @@ class CoupledTree(Tree):
         # Discounting moves the weight by at most the standard deviation of ∫r dt, and that of
         # the longest bond which the formula may be asked for.
         deviations = self.x.deviation + self.y.deviation
-        reach = _REACH + deviations[1:] @ self._lengths + 30 * deviations[-1]
+        reach = _REACH + deviations[1:] @ self._lattice.lengths + 30 * deviations[-1]
+        spans = np.array([self.x.deviation, self.y.deviation]) / (self._lattice.spacing + 1e-300)
+        width = np.minimum(self._lattice.width, 3 + reach * spans).astype(np.int64)
         core = copy.copy(self)
-        core.x, core.y = (
-            g._replace(
-                width=np.minimum(g.width, 3 + reach * g.deviation / (g.spacing + 1e-300)).astype(
-                    np.int64
-                )
-            )
-            for g in (self.x, self.y)
-        )
-        core._core = core
+        core.x, core.y = self.x._replace(width=width[0]), self.y._replace(width=width[1])
+        core._lattice, core._core = self._lattice._replace(width=width), None
         return core
-
-    def _fit(self) -> None:
-        """Choose each α so that the state prices of the next date add up to its discount factor."""
-        targets, prices = self.curve.discount(self.times), np.ones(1)
-        for i in range(self.steps):
-            with np.errstate(all="ignore"):
-                prices = self.advance(prices, i, i + 1)
-                scale = targets[i + 1] / prices.sum()
-            if not 0 < scale < np.inf:
-                raise InputError(
-                    f"the discount factors overflow in step {i + 1}; lower sigma and eta, "
-                    "or raise a and b"
-                )
-            self.alphas[i] = -np.log(scale) / self._lengths[i]
-            prices *= scale
-        self._reached = (self.steps, prices)
 
     def _sums(self, i: int) -> Floats:
         return np.add.outer(self.x.states(i), self.y.states(i)).ravel()
-
-    def _discounts(self, i: int) -> Floats:
-        x, y, length = self.x.states(i) + self.alphas[i], self.y.states(i), self._lengths[i]
-        return np.outer(np.exp(-length * x), np.exp(-length * y))
-
-    def _rho(self, i: int) -> float:
-        """ρ as the couplings take it: for steps whose variance is a third of a spacing squared."""
-        return float(3 * self.rho * np.sqrt(self.x.spread[i] * self.y.spread[i]))
-
-    def _moves(self, i: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
-        (x_children, p), (y_children, q) = self.x.branching(i), self.y.branching(i)
-        p, q = p.T.copy(), q.T.copy()
-        d = excess(p, q, self._rho(i), self._code)
-        return p, q, d, x_children[:, 1].copy(), y_children[:, 1].copy()

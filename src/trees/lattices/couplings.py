@@ -15,6 +15,9 @@ A negative ρ is the same with y's branches mirrored. Kernels take marginals as 
 and a `middle` array holds the position that each node's middle branch leads to.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy import uint64
 
@@ -29,6 +32,34 @@ BM, BM_PRIME, BF = range(3)
 def coupling_code(coupling: str) -> int:
     """The number by which the kernels know a coupling."""
     return COUPLINGS.index(checks.choice("coupling", coupling, COUPLINGS))
+
+
+class Lattice(NamedTuple):
+    """A two-factor tree as the kernels take it. Rows 0 and 1 are x's and y's `Geometry`."""
+
+    spacing: Floats
+    ratio: Floats
+    spread: Floats
+    width: Ints
+    lengths: Floats  # of the steps
+    alphas: Floats
+    rhos: Floats  # three times each step's covariance, in grid units
+    code: int
+
+
+@kernel
+def marginal(first: int, last: int, ratio: float, spread: float, width: int) -> tuple[Floats, Ints]:
+    """`Geometry.branching` of nodes first…last, compiled here for the kernels of this file."""
+    p, middles = np.empty((3, last - first + 1)), np.empty(last - first + 1, np.int64)
+    limit = math.sqrt(1 - spread) - 1e-15
+    for n in range(last - first + 1):
+        mean = (first + n) * ratio
+        middle = min(int(abs(mean) + 0.5), width - 1) * (1 if mean > 0 else -1)
+        offset = min(max(mean - middle, -limit), limit)
+        square = max(spread + offset * offset, abs(offset))
+        p[0, n], p[1, n], p[2, n] = (square - offset) / 2, 1 - square, (square + offset) / 2
+        middles[n] = width + middle
+    return p, middles
 
 
 @kernel
@@ -70,7 +101,7 @@ def joint(p: Floats, q: Floats, rho: float, coupling: str) -> Floats:
 
 
 @kernel
-def runs(middle: Ints) -> Ints:
+def _runs(middle: Ints) -> Ints:
     """Bounds of the stretches in which neighbours lead to neighbours; loops over one vectorise."""
     bounds, count = np.zeros(len(middle) + 1, np.int64), 1
     for k in range(1, len(middle) + 1):
@@ -81,11 +112,11 @@ def runs(middle: Ints) -> Ints:
 
 
 @kernel
-def expect(
+def _expect(
     later: Floats, now: Floats, p: Floats, q: Floats, d: Floats, x_middle: Ints, y_middle: Ints,
     bounds: Ints,
 ) -> None:  # fmt: skip
-    """Write the expectation of the grid `later` into `now`, for the `runs` of y in `bounds`."""
+    """Write the expectation of the grid `later` into `now`, for the `_runs` of y in `bounds`."""
     one, two = uint64(1), uint64(2)
     for j in range(len(x_middle)):
         i, pd, pu = uint64(x_middle[j] - 1), p[0, j], p[2, j]
@@ -112,21 +143,63 @@ def expect(
 
 
 @kernel
-def distribute(
-    now: Floats, later: Floats, p: Floats, q: Floats, d: Floats, x_middle: Ints, y_middle: Ints
-) -> None:
-    """The transpose of `expect`: add to `later` what each node of `now` sends along each branch."""
-    for j in range(len(x_middle)):
-        for u in range(3):
-            row, share = later[x_middle[j] - 1 + u], p[u, j]
-            below, above = (1.0 if u > 0 else 0.0), (1.0 if u < 2 else 0.0)
-            before, after = d[j, max(u - 1, 0)], d[j, min(u, 1)]
-            for k in range(len(y_middle)):
-                first = above * after[0, k] - below * before[0, k]
-                second = above * after[1, k] - below * before[1, k]
-                row[uint64(y_middle[k] - 1)] += now[j, k] * (share * q[0, k] + first)
-                row[uint64(y_middle[k])] += now[j, k] * (share * q[1, k] + second - first)
-                row[uint64(y_middle[k] + 1)] += now[j, k] * (share * q[2, k] - second)
+def _discount(grid: Floats, tree: Lattice, i: int) -> None:
+    x, y, length = tree.width[0, i], tree.width[1, i], tree.lengths[i]
+    across = np.empty(2 * y + 1)
+    for k in range(2 * y + 1):
+        across[k] = math.exp(-length * (k - y) * tree.spacing[1, i])
+    for j in range(2 * x + 1):
+        factor = math.exp(-length * (tree.alphas[i] + (j - x) * tree.spacing[0, i]))
+        for k in range(2 * y + 1):
+            grid[j, k] *= factor * across[k]
+
+
+@kernel
+def _moves(tree: Lattice, i: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
+    x, y = tree.width[0, i], tree.width[1, i]
+    p, x_middle = marginal(-x, x, tree.ratio[0, i], tree.spread[0, i], tree.width[0, i + 1])
+    q, y_middle = marginal(-y, y, tree.ratio[1, i], tree.spread[1, i], tree.width[1, i + 1])
+    return p, q, excess(p, q, tree.rhos[i], tree.code), x_middle, y_middle
+
+
+@kernel
+def backward(grids: Floats, start: int, stop: int, tree: Lattice) -> Floats:
+    """Roll a stack of grids back from step `start` to step `stop`."""
+    for i in range(start - 1, stop - 1, -1):
+        p, q, d, x_middle, y_middle = _moves(tree, i)
+        earlier, bounds = np.empty((len(grids), len(x_middle), len(y_middle))), _runs(y_middle)
+        for row in range(len(grids)):
+            _expect(grids[row], earlier[row], p, q, d, x_middle, y_middle, bounds)
+            _discount(earlier[row], tree, i)
+        grids = earlier
+    return grids
+
+
+@kernel
+def forward(prices: Floats, start: int, stop: int, tree: Lattice, targets: Floats) -> Floats:
+    """Carry a grid of state prices on, spoiling it. Given discount factors, fit the alphas."""
+    for i in range(start, stop):
+        p, q, d, x_middle, y_middle = _moves(tree, i)
+        _discount(prices, tree, i)
+        scale = 1.0
+        if len(targets):
+            scale = targets[i + 1] / prices.sum()
+            tree.alphas[i] -= math.log(scale) / tree.lengths[i]
+        later = np.zeros((2 * tree.width[0, i + 1] + 1, 2 * tree.width[1, i + 1] + 1))
+        for j in range(len(x_middle)):
+            for u in range(3):
+                row, share = x_middle[j] - 1 + u, p[u, j]
+                below, above = (1.0 if u > 0 else 0.0), (1.0 if u < 2 else 0.0)
+                for k in range(len(y_middle)):
+                    first = above * d[j, min(u, 1), 0, k] - below * d[j, max(u - 1, 0), 0, k]
+                    second = above * d[j, min(u, 1), 1, k] - below * d[j, max(u - 1, 0), 1, k]
+                    mass, c = scale * prices[j, k], y_middle[k]
+                    # An emptied branch is zero only up to rounding.
+                    later[row, uint64(c - 1)] += mass * max(share * q[0, k] + first, 0.0)
+                    later[row, uint64(c)] += mass * max(share * q[1, k] + second - first, 0.0)
+                    later[row, uint64(c + 1)] += mass * max(share * q[2, k] - second, 0.0)
+        prices = later
+    return prices
 
 
 @kernel
@@ -143,7 +216,7 @@ def shortfalls(
     wide, which repeats its neighbours, so a branch that would leave the grid stays on its edge.
     """
     rows, columns, terms = len(x_middle), len(y_middle), len(leap)
-    d, bounds, centre = excess(p, q, rho, code), runs(y_middle), columns // 2
+    d, bounds, centre = excess(p, q, rho, code), _runs(y_middle), columns // 2
     current, other = np.zeros((rows + 2, columns + 2)), np.zeros((rows + 2, columns + 2))
     start, mean = np.empty((rows, columns)), np.empty((rows, columns))
     moments, near, largest = np.empty((leaps, terms)), np.empty_like(bounds), 0.0
@@ -173,7 +246,7 @@ def shortfalls(
             top, left = min(reach, rows), max(centre - reach, 0)
             for r in range(len(bounds)):
                 near[r] = min(max(bounds[r], left), columns - left)
-            expect(current, mean, p, q, d, x_middle[:top], y_middle, near)
+            _expect(current, mean, p, q, d, x_middle[:top], y_middle, near)
             twice, old = (2.0, 1.0) if n > 1 else (1.0, 0.0)
             for j in range(top):
                 for c in range(uint64(left), uint64(columns - left)):

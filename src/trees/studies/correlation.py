@@ -17,9 +17,8 @@ from scipy.fft import dct
 from scipy.special import exprel
 
 from trees import checks
-from trees.checks import Floats, InputError, Ints
-from trees.lattices.couplings import BM, coupling_code, shortfalls
-from trees.lattices.trinomial_kernels import branches
+from trees.checks import Floats, InputError
+from trees.lattices.couplings import BM, coupling_code, marginal, shortfalls
 
 MAX_RESOLUTION = 100_000  # steps; ten times the most that Auer's table asks for
 _EXACT = 1e-13  # the finest tolerance on a loss
@@ -93,8 +92,9 @@ class _Pair:
         x, y = (int(z * _deviation(a, steps)) + 2 for a in (self.a, self.b))
         nodes, mend = (x + 1) * (2 * y + 1), "take fewer steps or a shorter horizon"
         checks.affordable(nodes, 0, mend)
-        p, x_middle = _marginal(self.a / steps, 0, x)
-        q, y_middle = _marginal(self.b / steps, -y, y)
+        p, x_middle = marginal(0, x, math.exp(-self.a / steps), 1 / 3, x + 1)
+        q, y_middle = marginal(-y, y, math.exp(-self.b / steps), 1 / 3, y + 1)
+        x_middle -= x  # only the half x ≥ 0 is kept
         decay = (self.a + self.b) / steps
         weights = np.exp(decay * (np.arange(steps) - (steps if decay > 0 else 0)))
         weights /= weights.sum()
@@ -124,13 +124,6 @@ class _Pair:
 def _deviation(a: float, steps: int) -> float:
     """A factor's standard deviation at the horizon, in nodes."""
     return math.sqrt(steps / 3 * exprel(-2 * a) / exprel(-2 * a / steps))
-
-
-def _marginal(reversion: float, first: int, last: int) -> tuple[Floats, Ints]:
-    """Probabilities and middle branches, as `shortfalls` takes them, for nodes first … last."""
-    means: Floats = np.arange(first, last + 1, dtype=np.float64) * math.exp(-reversion)
-    children, p = branches(means, 1 / 3, last + 1)
-    return p.T.copy(), children[:, 1] - last - first
 
 
 def _series(steps: int, decay: float, terms: int) -> Floats:

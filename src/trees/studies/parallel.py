@@ -1,5 +1,6 @@
 """Run independent jobs on the local cores, on a user's executor or on a Dask cluster."""
 
+import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
@@ -95,8 +96,9 @@ def _pool(executor: Any, threads: bool) -> Iterator[Callable[[], Executor]]:
             yield lambda: local
     elif executor is None:
         # Unlike the standard pool, loky's neither forks a notebook's threads nor runs a script's
-        # top level again, and it replaces itself after a crash.
-        yield loky.get_reusable_executor
+        # top level again, and it replaces itself after a crash. Interrupts are the caller's.
+        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+        yield partial(loky.get_reusable_executor, **deaf)
     elif isinstance(executor, str):
         with _connect(executor) as client:
             yield partial(client.get_executor, pure=False)
