@@ -1,0 +1,49 @@
+"""A chapter's curve scenarios: a user's history or a simulation, with a word on which."""
+
+import math
+from typing import Any
+
+from trees import checks
+from trees.checks import InputError
+from trees.curve import Curve
+from trees.studies.tail_risk import historical_curves, simulated_curves
+from trees.workbook.inputs import choose_curves
+from trees.workbook.text import escape, say
+
+
+def choose_scenarios(
+    today: Curve,
+    history: str | None,
+    curve: str | None,
+    *,
+    count: int,
+    seed: int,
+    level: float,
+) -> dict[Any, Curve]:
+    """Up to `count` scenarios from the file `history`, else from `curve`, else simulated.
+
+    A `curve` file serves only if it has enough days for a tail at `level`. The last days
+    of a file are taken, whichever of them gave `today`.
+    """
+    fewest = math.ceil(1 / (1 - checks.number("level", level, 0.5, 0.9999)) - 1e-6)
+    count = checks.count("scenarios", count, fewest, 100_000)
+    if (path := history or curve) is not None:
+        try:
+            curves = historical_curves(today, choose_curves(path, count + 1))
+            if len(curves) < fewest:
+                raise InputError(
+                    f"{len(curves)} daily changes are too few for the level {level:g}, which needs "
+                    f"{fewest}; give a longer history, or lower the level"
+                )
+        except InputError as refusal:
+            if history:
+                raise
+            say(f"The curve's file does not serve as a history: {escape(str(refusal))}.")
+        else:
+            say(f"**Scenarios:** {len(curves):,} daily changes, {min(curves)} to {max(curves)}.")
+            return curves
+    say(
+        f"**Scenarios:** {count:,} **simulated** changes of level, slope and curvature, with seed "
+        f"{seed}. They are not market data; give `history` a file of daily curves for that."
+    )
+    return simulated_curves(today, count, seed)
