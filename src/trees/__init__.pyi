@@ -20,6 +20,7 @@ from .pricing.calibration import CalibrationWarning as CalibrationWarning
 from .pricing.calibration import bootstrap_volatility as bootstrap_volatility
 from .pricing.calibration import calibrate as calibrate
 from .pricing.closed_forms import closed_form as closed_form
+from .pricing.closed_forms import has_closed_form as has_closed_form
 from .pricing.hedging import hedge_ratio as hedge_ratio
 from .pricing.hedging import hedge_replay as hedge_replay
 from .pricing.hedging import rate_delta as rate_delta
@@ -48,6 +49,7 @@ from .studies.correlation import min_steps as min_steps
 from .studies.scenarios import revalue as revalue
 from .studies.tail_risk import expected_shortfall as expected_shortfall
 from .studies.tail_risk import value_at_risk as value_at_risk
+from .workbook.option_quotes import quoted_prices as quoted_prices
 from .workbook.readers import inspect_curve as inspect_curve
 from .workbook.readers import read_curve as read_curve
 from .workbook.readers import read_curves as read_curves

@@ -98,7 +98,8 @@ def test_bond_variance_is_the_double_integral():
         return 0.01 * (1 + math.sin(t)) / (1 + (T - t) ** 2)
 
     expected = quad(lambda t: quad(lambda T: vol(t, T), 1.37, 3)[0] ** 2, 0, 1.37)[0]
-    assert HJM(CURVE, [vol]).bond_variance(1.37, 3) == pytest.approx(expected, rel=1e-9)
+    loadings = HJM(CURVE, [vol]).bond_loadings(1.37, np.array([3.0]))
+    assert (loadings**2).sum() == pytest.approx(expected, rel=1e-9)
 
 
 def test_bond_price_volatility_is_the_same_model():

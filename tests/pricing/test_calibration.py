@@ -46,11 +46,13 @@ def test_recovers_black_karasinski_through_the_tree():
     assert (model.a, model.sigma) == pytest.approx((0.06, 0.25), abs=1e-6)
 
 
-def test_recovers_g2():
+@pytest.mark.parametrize("start", [(0.3, 0.007, 0.1, 0.007, -0.3), (0.1, 0.01, 0.1, 0.01, 0)])
+def test_recovers_g2(start):
     quotes = quoted(GRID + CAPS[:1], G2(CURVE, 0.5, 0.01, 0.05, 0.008, -0.75))
     names = ("a", "sigma", "b", "eta", "rho")
-    model = calibrate(G2(CURVE, 0.3, 0.007, 0.1, 0.007, -0.3), quotes, names).model
-    assert [getattr(model, n) for n in names] == pytest.approx([0.5, 0.01, 0.05, 0.008, -0.75])
+    model = calibrate(G2(CURVE, *start), quotes, names).model
+    slow, fast = sorted([(model.a, model.sigma), (model.b, model.eta)])
+    assert [*fast, *slow, model.rho] == pytest.approx([0.5, 0.01, 0.05, 0.008, -0.75])
 
 
 @pytest.mark.parametrize(("kind", "unit"), [(HullWhite, 0.01), (BlackKarasinski, 0.2)])

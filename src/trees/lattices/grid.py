@@ -120,7 +120,3 @@ def _halve_spacing(grid: Grid, date: float, step: float) -> Grid:
     within = np.arange(parts.sum()) - (parts.cumsum() - parts).repeat(parts)
     starts = times[:-1].repeat(parts) + within * (sizes / parts).repeat(parts)
     return Grid(np.append(starts, times[-1]), stretch.repeat(parts))
-
-
-def pricing_times(*arguments):  # type: ignore
-    return pricing_grid(*arguments).times

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from trees.checks import Floats, Frozen, InputError
@@ -46,7 +45,3 @@ class Gaussian(ABC):
     @abstractmethod
     def bond_loadings(self, expiry: float, maturities: Floats) -> Floats:
         """s (maturities × factors) in ln P(expiry, T) = constant − s·z, for standard normal z."""
-
-    def bond_variance(self, expiry: float, maturity: float) -> float:
-        """The variance of ln P(expiry, maturity)."""
-        return float((self.bond_loadings(expiry, np.array([maturity])) ** 2).sum())

@@ -18,7 +18,6 @@ from trees.lattices.tree import Tree
 from trees.lattices.trinomial import TrinomialTree
 from trees.models.base import Gaussian
 from trees.models.one_factor import OneFactor
-from trees.models.reversion import Reversion
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class HullWhite(OneFactor, Gaussian):
             from trees.models.irregular import irregular_tree
 
             return irregular_tree(self.curve, self.a, self.sigma, dates, theta)
-        loadings = partial(_period_loadings, self.factor, dates[-1], dates[-1] - dates[-2])
+        loadings = partial(self.factor.period_loadings, dates[-1], dates[-1] - dates[-2])
         decay, variance = self.factor.first_order(dates)
         return TrinomialTree(self.curve, dates, decay, variance, lognormal=False, loadings=loadings)
 
@@ -85,9 +84,3 @@ class HoLee(HullWhite):
     """dr = θ(t) dt + σ dW."""
 
     a: Parameter = field(default=0.0, init=False, repr=False)
-
-
-def _period_loadings(factor: Reversion, t: float, dt: float, maturities: Floats) -> Floats:
-    """B̂: the loadings on a Δt rate, which is what the textbook tree's nodes hold."""
-    loadings: Floats = factor.loadings(t, maturities) * dt / factor.loadings(t, np.array([t + dt]))
-    return loadings

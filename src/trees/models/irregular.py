@@ -1,5 +1,7 @@
 """Hull and White's tree of 1993: rates on the levels r₀ + jΔr, with θ(t) in the branching."""
 
+from functools import partial
+
 import numpy as np
 
 from trees import checks
@@ -21,10 +23,5 @@ def irregular_tree(
     checks.choice("theta", theta, ("exact", "approximate"))
     factor, dt = Reversion(a, sigma), np.diff(times)
     decays, variances = factor.first_order(times)
-
-    def sensitivity(maturities: Floats) -> Floats:
-        period = factor.loadings(times[-1], times[-1:] + dt[-1])
-        loadings: Floats = factor.loadings(times[-1], maturities) * dt[-1] / period
-        return loadings
-
+    sensitivity = partial(factor.period_loadings, times[-1], dt[-1])
     return LevelTree(curve, times, decays, variances, dt, 0, theta, sensitivity)

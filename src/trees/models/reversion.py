@@ -84,6 +84,11 @@ class Reversion:
         decay, _, loading = Reversion(self.a, 0.0).moments(np.append(t, np.maximum(maturities, t)))
         return np.cumsum(loading * np.append(1.0, np.cumprod(decay[:-1])))
 
+    def period_loadings(self, t: float, dt: float, maturities: Floats) -> Floats:
+        """B̂(t, T): the loadings on the rate from t to t + dt, which a textbook node holds."""
+        loadings: Floats = self.loadings(t, maturities) * dt / self.loadings(t, np.array([t + dt]))
+        return loadings
+
     def _pieces(self, times: Floats) -> tuple[Floats, Floats, Floats, Any, Any]:
         """Cut the steps where a or σ changes: lengths, a, σ, each step's first, each one's step."""
         cuts = np.array(jumps(self.a, self.sigma))

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Quotes = Iterable[tuple[Instrument, float]]
+Pairs = tuple[tuple[Instrument, float], ...]
 VOLATILITIES = ("sigma", "eta", "yield_vol")
 FITTABLE = ("a", "b", "rho", *VOLATILITIES)
 
@@ -39,7 +40,7 @@ class CalibrationWarning(UserWarning):
 @dataclass(frozen=True, repr=False)
 class Calibration:
     model: Any  # of the class that was fitted
-    quotes: tuple[tuple[Instrument, float], ...]
+    quotes: Pairs
     residuals: Floats  # the model's price less the quote
     converged: bool
     unidentified: tuple[str, ...]  # parameters that can move without moving any price
@@ -81,7 +82,15 @@ def calibrate(
     Every value of a `Piecewise` is fitted. A weight is a number, or one for each difference.
     Prices come from closed forms where they exist, and otherwise from trees of `steps` steps.
     """
-    result = _fit(model, quotes, fit, (slope_weight, curvature_weight), steps, max_iterations)
+    pairs, weights = _checked(quotes), (slope_weight, curvature_weight)
+    result = _fit(model, pairs, fit, weights, steps, max_iterations)
+    if {"a", "b"} <= set(result.unidentified):
+        # Two factors with one speed act as one factor, a trap that many starts lead into.
+        apart: dict[str, Any] = {"a": 0.7, "b": 0.05, "rho": -0.7}
+        start = replace(model, **{name: apart[name] for name in fit if name in apart})
+        second = _fit(start, pairs, fit, weights, steps, max_iterations)
+        if np.linalg.norm(second.residuals) < 0.99 * np.linalg.norm(result.residuals):
+            result = second
     return _announced(result)
 
 
@@ -149,13 +158,13 @@ class _Unknowns:
 
 def _fit(
     model: Model,
-    quotes: Quotes,
+    pairs: Pairs,
     fit: Sequence[str],
     weights: tuple[ArrayLike, ArrayLike],
     steps: int | None,
     max_iterations: int,
 ) -> Calibration:
-    pairs, unknowns = _checked(quotes), _Unknowns(model, fit)
+    unknowns = _Unknowns(model, fit)
     penalties = _penalties(unknowns, weights)
     exact = [isinstance(model, Gaussian) and has_closed_form(deal) for deal, _ in pairs]
     # Levenberg–Marquardt wants at least as many residuals as unknowns.
@@ -239,7 +248,7 @@ def _penalties(unknowns: _Unknowns, weights: tuple[ArrayLike, ArrayLike]) -> Flo
     return np.concatenate(rows)
 
 
-def _checked(quotes: Quotes) -> tuple[tuple[Instrument, float], ...]:
+def _checked(quotes: Quotes) -> Pairs:
     given = list(quotes) if np.iterable(quotes) else []
     if not given or not all(np.iterable(pair) and len(pair) == 2 for pair in given):
         raise InputError("quotes must be a list of at least one (instrument, price) pair")

@@ -8,14 +8,13 @@ that formula is integrated over the second.
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr
 
 from trees import checks
-from trees.checks import SAME_DATE, Floats, InputError
+from trees.checks import Floats, InputError
 from trees.models.base import Gaussian, Model
 from trees.pricing.bonds import BondOption, Debt
 from trees.pricing.instruments import Instrument
@@ -36,11 +35,15 @@ def closed_form(instrument: Instrument, model: Model) -> float:
     if isinstance(instrument, Debt):
         times, amounts = instrument.flows()
         return float(amounts @ model.curve.discount(times))
+    if not isinstance(model, Gaussian):
+        raise InputError(f"{type(model).__name__} has no closed form for options; use price()")
     total = 0.0
-    for expiry, times, amounts in _options(instrument):
-        total += _positive_part(
-            amounts * model.curve.discount(times), _loadings(model, expiry, times)
-        )
+    with np.errstate(all="ignore"):  # far roots underflow, and carry no weight
+        for expiry, times, amounts in _options(instrument):
+            loadings = model.bond_loadings(expiry, times)
+            if not np.abs(loadings).max() < 12:
+                raise InputError("bond prices vary too wildly to value; lower sigma or raise a")
+            total += _positive_part(amounts * model.curve.discount(times), loadings)
     return total
 
 
@@ -72,21 +75,6 @@ def swaps(instrument: Cap | Floor | Swaption) -> list[tuple[float, Floats]]:
     return [(period[0], np.array(period)) for period in pairwise(instrument.schedule)]
 
 
-def _loadings(model: Any, expiry: float, times: Floats) -> Floats:
-    if isinstance(model, Gaussian):
-        return model.bond_loadings(expiry, times)
-    if not hasattr(model, "bond_variance"):
-        raise InputError(f"{type(model).__name__} has no closed form for options; use price()")
-    later = times > expiry + SAME_DATE
-    if later.sum() > 1:
-        raise InputError(
-            f"{type(model).__name__} has closed forms for zero-bond options, caps and floors "
-            "only; use price() or monte_carlo()"
-        )
-    variance: float = model.bond_variance(expiry, times[-1])
-    return np.where(later, variance**0.5, 0.0)[:, None]
-
-
 def _positive_part(values: Floats, loadings: Floats) -> float:
     """E[max(Σ values·exp(−s·z − |s|²/2), 0)], where s are the rows of `loadings`."""
     lines, weights, s = values[None], np.ones(1), loadings[:, 0]
@@ -109,9 +97,13 @@ def _positive_part(values: Floats, loadings: Floats) -> float:
     line, cell = np.nonzero(positive[:, 1:] != positive[:, :-1])
     rising, low, high = positive[line, cell + 1], grid[cell], grid[cell + 1]
     roots = (low + high) / 2
-    for _ in range(5):  # the value is stationary at a root, so its error is squared
-        parts = lines[line] * terms(roots)
-        roots = np.clip(roots + parts.sum(axis=1) / (parts @ s), low, high)
+    gains, costs = np.maximum(lines[line], 0), np.maximum(-lines[line], 0)
+    for _ in range(4):  # Newton's method on ln(gains / costs), which is nearly straight
+        shapes = terms(roots)
+        up, down = gains * shapes, costs * shapes
+        gain, cost = up.sum(axis=1), down.sum(axis=1)
+        moves = np.log(gain / cost) / (up @ s / gain - down @ s / cost)
+        roots = np.fmin(np.fmax(roots + moves, low), high)
     # Each root adds or removes the tail beyond it, taken on the side where it is small.
     above = roots > 0
     side = np.where(above, -1, 1)

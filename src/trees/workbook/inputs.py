@@ -60,14 +60,14 @@ def choose_curve(
 def choose_reading(path: str, date: str | None = None, **options: Any) -> "readers.Reading":
     """`inspect_curve` with the command line's options, saying how the file was read."""
     reading = readers.inspect_curve(path, date, **_options(options))
-    _announce("Curve", reading.name, reading.sha256, reading.description)
+    announce("Curve", reading.name, reading.sha256, reading.description)
     return reading
 
 
 def choose_history(path: str, **options: Any) -> pd.DataFrame:
     """`read_history` with the command line's options, saying how the file was read."""
     history = readers.read_history(path, **_options(options))
-    _announce("History", *(history.attrs[key] for key in ("name", "sha256", "description")))
+    announce("History", *(history.attrs[key] for key in ("name", "sha256", "description")))
     return history
 
 
@@ -76,7 +76,7 @@ def choose_curves(path: str, last: int | None = None, **options: Any) -> dict[dt
     curves = readers.read_curves(path, last, **_options(options))
     newest = readers.inspect_curve(path, **_options(options))
     span = f"{len(curves):,} days from {min(curves)}, each read like the newest"
-    _announce("History", newest.name, newest.sha256, f"{span}: {newest.description}")
+    announce("History", newest.name, newest.sha256, f"{span}: {newest.description}")
     return curves
 
 
@@ -84,6 +84,6 @@ def _options(own: dict[str, Any]) -> dict[str, Any]:
     return {**own, **json.loads(os.environ.get(readers.OPTIONS_VARIABLE, "{}"))}
 
 
-def _announce(role: str, name: str, sha256: str, description: str) -> None:
+def announce(role: str, name: str, sha256: str, description: str) -> None:
     row = {"name": name, "sha256": sha256, "reading": description}
     emit({"text/markdown": f"**{role}:** {escape(f'{name}: {description}')}", mime.INPUT: row})
