@@ -72,7 +72,7 @@ def fit_binomial(
         watch(0, 0.0)
     for cut in cuts:
         prices = np.zeros((3, steps + 3))
-        prices[:, steps + 1] = 1, 1, 1e-25  # the guard's floor spares it slow subnormal numbers
+        prices[:, steps + 1] = 1, 1, 1e-25  # the guard reads no lower than it starts
         state = np.array([steps + 1.0, steps + 2, 0, 0, 0, 1])
         for start in range(0, steps, STRETCH):
             stop = min(start + STRETCH, steps)

@@ -13,6 +13,7 @@ from trees.checks import Floats
 from trees.lattices.compiled import kernel
 
 HIGHEST = 1e300  # stands for a rate that overflows; either leaves nothing after one step
+_FLOOR = 1e-300  # keeps an uncut fit's far nodes from subnormal numbers, which can be slow
 _BLOCK = 128
 
 
@@ -176,9 +177,9 @@ def fit(
             move = dc + ds * (k - centre)  # the last Newton step, applied to first order
             a = rise * (1 - loss[k]) * (1 - loss[k] * (move - ds))
             b = fall * (1 - loss[k + 1]) * (1 - loss[k + 1] * move)
-            q[k] = a * q[k] + b * q[k + 1]
-            u[k] = (a * u[k] + b * u[k + 1]) * rescale
-            t[k] = a * t[k] + b * t[k + 1]
+            q[k] = a * q[k] + b * q[k + 1] + _FLOOR
+            u[k] = (a * u[k] + b * u[k + 1]) * rescale + _FLOOR
+            t[k] = a * t[k] + b * t[k + 1] + _FLOOR
         if i == 0:
             u[0], u[1] = 0.0, 1.0
         while root[low] < cut:

@@ -39,10 +39,13 @@ def fit_by_backward_induction(yields: Floats, yield_vols: Floats) -> tuple[Float
     As in the slides, all numbers are for one period. The first volatility plays no part.
     """
     baselines, ratios = np.array(yields, dtype=float), np.ones(len(yields))
-    logs = np.log([baselines[0], 1.0])
+    forwards = np.expm1(np.diff(np.arange(1, len(yields) + 1) * np.log1p(yields), prepend=0))
     for i in range(1, len(yields)):
+        # Start from the last period's spread, with the baseline moved as the forward rate has.
+        spread = math.log(ratios[i - 1]) if i > 1 else 2 * yield_vols[1]
+        logs = [math.log(baselines[i - 1] * forwards[i] / forwards[i - 1]) - spread / 2, spread]
         period = (baselines[: i + 1], ratios[: i + 1], float(yields[i]), float(yield_vols[i]))
-        logs = root(_misses, logs, args=period, tol=1e-12).x
-        if not np.abs(_misses(logs, *period)).max() < 1e-10:
+        found = root(_misses, logs, args=period, tol=1e-12).x
+        if not np.abs(_misses(found, *period)).max() < 1e-10:
             raise InputError(f"the reference fit finds no solution in period {i + 1}")
     return baselines, ratios
