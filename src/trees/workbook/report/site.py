@@ -25,7 +25,7 @@ HEADLINES = (
     ("Hull–White’s shifts α", "05_hull_white", r"alpha\[\d\]"),
     ("The hedge ratio", "02_hedging", r"hedge_ratio"),
     ("The time to calibrate BDT", "04_bdt_timing", r"seconds\[35\]"),
-    ("The steps that a G2++ tree needs to keep its correlation", "07_g2_correlation", r".*"),
+    ("The I<sub>min</sub> table of the G2++ tree", "07_g2_correlation", r".*"),
 )
 _HERE = Path(__file__).parent
 _ASSETS = {f"assets/{file.name}": file for file in sorted((_HERE / "assets").glob("[!.]*"))}
@@ -129,7 +129,6 @@ _templates.filters.update(
     markdown=lambda text: markup.markdown(text, inline=True),
     counts=_counts,
     by_coupling=_by_coupling,
-    reason=lambda note: re.sub(r"^Within .*?\. ", "", note),
     places=lambda rows: dict.fromkeys((row["source"], row["location"]) for row in rows),
     number=lambda record: record.name[:2].lstrip("0") if record.shipped else "",
 )
