@@ -1,0 +1,37 @@
+"""The examples in the README and the docs run, and print what their comments say."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import trees
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+
+
+@pytest.mark.parametrize(
+    "page",
+    sorted(page for page, text in PAGES.items() if "```python" in text),
+    ids=lambda p: p.name,
+)
+def test_examples(page, monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    names = {"__name__": "__main__"}
+    for code in re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL):
+        exec(code, names)
+        printed = capsys.readouterr().out.splitlines()
+        assert set(re.findall(r"^print\(.*\)  # (.*)", code, re.MULTILINE)) <= set(printed)
+
+
+def test_links_lead_to_files():
+    for page, text in PAGES.items():
+        for target in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"#]+)', text):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.parametrize("name", trees.__all__)
+def test_every_public_name_loads_and_is_documented(name):
+    assert getattr(trees, name) is not None
+    assert any(re.search(rf"\b{name}\b", text) for text in PAGES.values())

@@ -1,0 +1,47 @@
+"""Imports point one way, and the numerical parts stay free of plotting and Jupyter."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "src" / "trees"
+LAYERS = ["checks", "functions", "display", "curve"]
+LAYERS += ["lattices", "models", "pricing", "studies", "workbook"]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if path != PACKAGE / "__init__.py"
+}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "write imports in full, so that this test can read them"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_a_module_imports_only_from_its_own_layer_and_below(module):
+    allowed = LAYERS[: LAYERS.index(module.split(".")[0]) + 1]
+    for name in imported(MODULES[module]):
+        package, layer, *_ = [*name.split("."), "the whole package"]
+        assert package != "trees" or layer in allowed, f"{module} imports {name}"
+
+
+def test_the_numerical_parts_load_no_plotting_or_jupyter():
+    numerical = [f"trees.{module}" for module in MODULES if not module.startswith("workbook")]
+    code = f"import sys, {', '.join(numerical)}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numba" in loaded
+    assert not {"matplotlib", "IPython", "ipywidgets", "nbformat", "papermill"} & set(loaded)
+
+
+def test_only_the_workbook_knows_of_the_published_numbers():
+    for module, path in MODULES.items():
+        assert module.startswith("workbook") or "published" not in path.read_text("utf-8")
