@@ -76,6 +76,7 @@ def test_a_curve_from_a_lambda_can_be_pickled():
 def test_piecewise_holds_each_value_to_its_end():
     assert Piecewise([1, 2], [3, 4])([0, 1, 1.5, 9]).tolist() == [3, 3, 4, 4]
     assert Piecewise([1, 2], [3, 4, 5])(9) == 5
+    assert Piecewise([1, math.inf], [3, 4]) == Piecewise(1, (v for v in (3, 4)))
 
 
 @pytest.mark.parametrize(

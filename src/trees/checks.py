@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Set, ValuesView
 from numbers import Real
 from typing import Any
 
@@ -81,7 +81,8 @@ def instance(name: str, value: Any, kind: Any, what: str) -> None:
 def numbers(name: str, values: Any) -> Floats:
     """`values` as an array of finite floats, of any shape."""
     try:
-        array = np.asarray(values, dtype=float)
+        unlisted = isinstance(values, Set | ValuesView | Iterator)  # which NumPy does not unpack
+        array = np.asarray(list(values) if unlisted else values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, not {values!r:.60}") from None
     if not np.isfinite(array).all():

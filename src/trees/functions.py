@@ -16,17 +16,19 @@ Parameter = float | Callable[..., Any]
 class Piecewise(Frozen):
     """A step function of time: `values[k]` holds up to and including `ends[k]`.
 
-    The last value also holds ever after, so its end may be left out.
+    The last value also holds ever after, so its end may be left out or infinite.
     """
 
     ends: tuple[float, ...]
     values: tuple[float, ...]
 
     def __init__(self, ends: ArrayLike, values: ArrayLike) -> None:
-        times, levels = increasing("ends", ends), numbers("values", values).ravel()
-        if len(levels) - len(times) not in (0, 1):
+        given: list[Any] = list(ends) if np.iterable(ends) else [ends]
+        levels, finite = numbers("values", values).ravel(), [t for t in given if t != np.inf]
+        times = increasing("ends", finite) if finite else np.empty(0)
+        if len(levels) < max(len(given), 1) or len(levels) > len(times) + 1:
             raise InputError(
-                f"Piecewise has {len(times)} ends and {len(levels)} values; give a value an end"
+                f"Piecewise has {len(given)} ends and {len(levels)} values; give each value an end"
             )
         self._keep(ends=tuple(times.tolist()), values=tuple(levels.tolist()))
 

@@ -107,6 +107,11 @@ def test_exercise_today(model):
     assert now == pytest.approx(closed_form(bond, HW) - 100, abs=1e-9)
 
 
+def test_exercise_dates_may_come_in_any_collection():
+    for dates in ({2, 1}, (t for t in (1, 2)), np.array([2, 1, 1]), {1: 0, 2: 0}.keys()):
+        assert BondOption(ZeroBond(5), "put", 84, dates).exercise == (1, 2)
+
+
 def test_instruments_can_be_pickled():
     for deal in (Payoff(lambda nodes: nodes.rates, 1), Bond(0.05, 4, calls={2: 100}), Cap(0, 1, 2)):
         assert price(*pickle.loads(pickle.dumps((deal, HW)))) == price(deal, HW)
@@ -129,6 +134,7 @@ def test_instruments_can_be_pickled():
         (lambda: price(Bond(0.05, 2), HW.tree(2, 3)), "not a date of this tree"),
         (lambda: price(ZeroBond(3), MODELS[1].tree(2, 4)), "later horizon"),
         (lambda: price(ZeroBond(2), HW, steps=0), "steps"),
+        (lambda: price(Swaption("payer", 0.04, 5, 15), HullWhite(CURVE, -1, 0.01)), "raise a"),
         (lambda: price(HW, ZeroBond(2)), "instrument must be"),
         (lambda: price(Payoff(lambda nodes: np.log(nodes.rates), 5), HW), "payoff at time 5"),
         (lambda: closed_form(Bond(0.05, 5, calls={2: 100}), HW), "no closed form"),

@@ -139,6 +139,7 @@ def test_ho_lee_is_its_own_formula_and_the_limit_of_hull_white():
     "model",
     [
         HullWhite(SLOPED, -0.05, 0.01),
+        HullWhite(SLOPED, -0.3, 0.015),
         HullWhite(SLOPED, 4, 0.03),
         HullWhite(SLOPED, 0.1, 0),
         HullWhite(SLOPED, Piecewise([2], [0.3, 0]), Piecewise([0.7, 1.5], [0.02, 0.005, 0.02])),

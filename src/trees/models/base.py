@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from trees.checks import Floats, Frozen, InputError
@@ -45,3 +46,10 @@ class Gaussian(ABC):
     @abstractmethod
     def bond_loadings(self, expiry: float, maturities: Floats) -> Floats:
         """s (maturities × factors) in ln P(expiry, T) = constant − s·z, for standard normal z."""
+
+
+def tame(loadings: Floats) -> Floats:
+    """Bond loadings, if no bond's price moves by more than e¹² in a standard deviation."""
+    if not np.abs(loadings).max() < 12:
+        raise InputError("bond prices vary too wildly to value; lower sigma or raise a")
+    return loadings

@@ -9,7 +9,7 @@ import numpy as np
 from trees import checks
 from trees.functions import Parameter, at, jumps, parameter
 from trees.lattices.grid import Grid, Needs, merge, pricing_grid
-from trees.models.base import Model
+from trees.models.base import Model, tame
 from trees.models.reversion import Reversion, speed
 
 DEFAULT_STEPS = 400
@@ -40,7 +40,12 @@ class OneFactor(Model):
     def _pricing_grid(self, needs: Needs, horizon: float, steps: int | None) -> Grid:
         dates = merge(needs.decisions + needs.payments + jumps(self.a, self.sigma), horizon)
         if steps is None:
-            # Mean reversion caps the rate's spread, and the spacing must stay small beside it.
-            fastest = float(np.abs(at(self.a, np.array(dates))).max())
-            steps = max(default_steps(needs, horizon), min(int(150 * fastest * horizon), 20_000))
+            # The spacing must stay small beside the rate's spread, which mean reversion caps,
+            # and must not move the longest bond by much.
+            wanted = 150 * horizon * np.abs(at(self.a, np.array(dates))).max()
+            if not self.lognormal:
+                t = min(horizon, needs.last / 2)
+                loadings = self.factor.loadings(t, np.array([needs.last]))
+                wanted = max(wanted, 400 * tame(loadings * self.factor.variance(t) ** 0.5)[0] ** 2)
+            steps = max(default_steps(needs, horizon), int(min(wanted, 20_000)))
         return pricing_grid(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)

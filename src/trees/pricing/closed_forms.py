@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from trees import checks
 from trees.checks import Floats, InputError
-from trees.models.base import Gaussian, Model
+from trees.models.base import Gaussian, Model, tame
 from trees.pricing.bonds import BondOption, Debt
 from trees.pricing.instruments import Instrument
 from trees.pricing.rate_options import Cap, Floor, Swaption
@@ -40,9 +40,7 @@ def closed_form(instrument: Instrument, model: Model) -> float:
     total = 0.0
     with np.errstate(all="ignore"):  # far roots underflow, and carry no weight
         for expiry, times, amounts in _options(instrument):
-            loadings = model.bond_loadings(expiry, times)
-            if not np.abs(loadings).max() < 12:
-                raise InputError("bond prices vary too wildly to value; lower sigma or raise a")
+            loadings = tame(model.bond_loadings(expiry, times))
             total += _positive_part(amounts * model.curve.discount(times), loadings)
     return total
 

@@ -64,7 +64,7 @@ def checked_exercise(exercise: Any) -> Exercise:
     if isinstance(exercise, American):
         return exercise
     times = distinct("exercise", exercise)
-    return times if np.ndim(exercise) else times[0]
+    return times if np.iterable(exercise) else times[0]
 
 
 def distinct(name: str, times: ArrayLike) -> tuple[float, ...]:
