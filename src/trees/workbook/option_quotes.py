@@ -51,7 +51,7 @@ def choose_quotes(path: str | None, most: int) -> pd.DataFrame:
     if len(quotes) <= most:
         return quotes
     # Thin each axis, so that what is left is still a grid of expiries by tenors.
-    kept = quotes[quotes.expiry.isin(_spread(quotes.expiry, math.isqrt(most)))]
+    kept: pd.DataFrame = quotes[quotes.expiry.isin(_spread(quotes.expiry, math.isqrt(most)))]
     kept = kept[kept.tenor.isin(_spread(kept.tenor, most // kept.expiry.nunique()))]
     kept = kept.loc[_spread(kept.index, most)]
     say(f"**{len(kept)} of the {len(quotes)} quotes are used**; raise `max_quotes` for more.")
