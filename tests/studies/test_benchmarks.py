@@ -31,10 +31,12 @@ def test_allocated_sees_inside_compiled_code():
     assert stopwatch.allocated(lambda: tree.roll(rows, 50, 0)) > rows.nbytes / 1e6
 
 
-def test_a_new_process_reports_its_own_value_and_memory(tmp_path):
+def test_a_new_process_reports_its_own_value_and_memory(tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "module://a_notebooks_own")
     code = (
         "import os; print('a banner', end='')\n"
         f"assert os.environ['NUMBA_CACHE_DIR'] == {str(tmp_path)!r}\n"
+        "assert os.environ['MPLBACKEND'] == 'agg'\n"
         "work, value = lambda: b'x' * 20_000_000, len"
     )
     done = stopwatch.in_new_process(code, runs=1, cache=str(tmp_path))

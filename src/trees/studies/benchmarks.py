@@ -4,18 +4,29 @@ Every time includes building the curve, the model and the tree. A missing peer's
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-import trees
+from trees.curve import Curve
 from trees.lattices.tree import Tree
+from trees.models.base import Model
+from trees.models.bdt import BlackDermanToy
+from trees.models.black_karasinski import BlackKarasinski
+from trees.models.g2 import G2
+from trees.models.hull_white import HullWhite
+from trees.pricing.rate_options import Swaption
+from trees.pricing.rollback import price
 from trees.studies import peers
 from trees.studies.stopwatch import allocated, timed
 
 # The prices that errors are measured from; docs/benchmarks.md says where each comes from.
-REFERENCES = {"HullWhite": 3.872714, "BlackKarasinski": 3.117917, "G2": 2.95355}
+REFERENCES = {"HullWhite": 3.872714, "BlackKarasinski": 3.117917, "G2": 2.9535}
+_MODELS: dict[str, Callable[..., Model]] = {
+    each.__name__: each for each in (HullWhite, BlackKarasinski, BlackDermanToy, G2)
+}
 
 
 class Side(NamedTuple):
@@ -26,22 +37,21 @@ class Side(NamedTuple):
     megabytes: float = math.nan
 
 
-def model(name: str) -> Any:
-    return getattr(trees, name)(trees.Curve.flat(0.04), *peers.PARAMETERS[name])
+def model(name: str) -> Model:
+    return _MODELS[name](Curve.flat(0.04), *peers.PARAMETERS[name])
 
 
-def deal() -> "trees.Swaption":
-    return trees.Swaption("payer", 0.04, 1, 10, exercise=range(1, 10))
+def deal() -> Swaption:
+    return Swaption("payer", 0.04, 1, 10, exercise=range(1, 10))
 
 
 def bermudan(name: str, steps: int | None = None) -> float:
-    return trees.price(deal(), model(name), steps)
+    return price(deal(), model(name), steps)
 
 
 def fit(name: str, steps: int) -> Tree:
     """The documents' own tree, to 10 years."""
-    tree: Tree = model(name).tree(10, steps)
-    return tree
+    return model(name).tree(10, steps)
 
 
 def race_quantlib(

@@ -65,7 +65,10 @@ def in_new_process(
 
     `cache` is the folder for numba's compiled code. A failure raises an `OSError`.
     """
-    environment = {**os.environ, **({"NUMBA_CACHE_DIR": cache} if cache else {})}
+    # A Jupyter kernel names a plotting backend that another environment may not have.
+    environment = {**os.environ, "MPLBACKEND": "agg"}
+    if cache:
+        environment["NUMBA_CACHE_DIR"] = cache
     # -P keeps this file's neighbours from shadowing the modules that `code` imports.
     command = [python, "-P", __file__, code, str(runs), str(time.time())]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
