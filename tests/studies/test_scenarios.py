@@ -100,7 +100,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 def test_dask_cluster_gives_the_serial_results_when_a_worker_stops():
     distributed = pytest.importorskip("distributed")
-    models = [HullWhite(curve, 0.1, 0.01) for curve in simulated_curves(FLAT, 120, 1).values()]
+    models = [HullWhite(curve, 0.1, 0.01) for curve in simulated_curves(FLAT, 300, 1).values()]
     serial = revalue(BOOK, models)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (

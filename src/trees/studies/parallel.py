@@ -121,12 +121,11 @@ def _connect(address: str) -> Any:
             "executor: a scheduler's address needs Dask; install this package with its "
             "`dask` extra, or run `pip install distributed`"
         ) from None
-    cluster: Any = distributed
+    connect: Any = distributed.Client
     try:
-        client = cluster.Client(address, set_as_default=False)
+        return connect(address, set_as_default=False, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(
             f"executor: no Dask scheduler answers at {address!r} ({error}); "
             "give the address that `dask scheduler` prints"
         ) from None
-    return client
