@@ -30,7 +30,7 @@ lint: $(READY) ## Check style with ruff and types with mypy
 	$(BIN)/mypy
 
 lab: $(READY) ## Open the chapters in JupyterLab
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab notebooks $$([ "$$(id -u)" != 0 ] || echo --allow-root)
 
 bench: $(READY) ## Run the full benchmarks, against QuantLib and FinancePy
 	@$(MAKE) --no-print-directory $(FINANCEPY)/.ready \
