@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from trees.checks import SAME_DATE, InputError
+from trees.checks import SAME_DATE, Floats, InputError
 from trees.curve import Curve
 from trees.workbook import mime, readers
 from trees.workbook.text import emit, escape, say
 
+_RECORD = ("name", "sha256", "description")
 # The US Treasury's par yields of 10 October 2023: maturity in months, and percent.
 TREASURY_PAR_YIELDS = {
     **{1: 5.60, 2: 5.61, 3: 5.61, 4: 5.63, 6: 5.57, 12: 5.37, 24: 4.96},
@@ -67,7 +68,7 @@ def choose_reading(path: str, date: str | None = None, **options: Any) -> "reade
 def choose_history(path: str, **options: Any) -> pd.DataFrame:
     """`read_history` with the command line's options, saying how the file was read."""
     history = readers.read_history(path, **_options(options))
-    announce("History", *(history.attrs[key] for key in ("name", "sha256", "description")))
+    announce("History", *(history.attrs[key] for key in _RECORD))
     return history
 
 
@@ -78,6 +79,13 @@ def choose_curves(path: str, last: int | None = None, **options: Any) -> dict[dt
     span = f"{len(curves):,} days from {min(curves)}, each read like the newest"
     announce("History", newest.name, newest.sha256, f"{span}: {newest.description}")
     return curves
+
+
+def choose_yield_vols(path: str) -> tuple[Floats, Floats]:
+    """`read_yield_vols`, saying how the file was read. The curve's options do not apply to it."""
+    vols = readers.inspect_yield_vols(path)
+    announce("Yield volatilities", *(vols.attrs[key] for key in _RECORD))
+    return vols.index.to_numpy(), vols.to_numpy()
 
 
 def _options(own: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,13 @@
 """Everything that a chapter imports to choose its inputs, show its results and check them."""
 
 from trees.workbook.figures import COLORS, MARKERS, explore, progress, show
-from trees.workbook.inputs import choose_curve, choose_curves, choose_history, treasury_curve
+from trees.workbook.inputs import (
+    choose_curve,
+    choose_curves,
+    choose_history,
+    choose_yield_vols,
+    treasury_curve,
+)
 from trees.workbook.ledger import Ledger
 from trees.workbook.text import escape, say, table
 
@@ -12,6 +18,7 @@ __all__ = [
     "choose_curve",
     "choose_curves",
     "choose_history",
+    "choose_yield_vols",
     "escape",
     "explore",
     "progress",

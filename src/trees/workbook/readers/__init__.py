@@ -12,12 +12,17 @@ from trees.workbook.readers.curves import (
     read_history,
 )
 from trees.workbook.readers.options import OPTIONS_VARIABLE
-from trees.workbook.readers.volatilities import read_option_quotes, read_yield_vols
+from trees.workbook.readers.volatilities import (
+    inspect_yield_vols,
+    read_option_quotes,
+    read_yield_vols,
+)
 
 __all__ = [
     "OPTIONS_VARIABLE",
     "Reading",
     "inspect_curve",
+    "inspect_yield_vols",
     "read_curve",
     "read_curves",
     "read_history",

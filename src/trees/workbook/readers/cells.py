@@ -5,23 +5,24 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import pairwise
 
 from trees.checks import InputError
 from trees.workbook.readers.options import flag
 
 _MISSING = re.compile(r"|\.+|-+|n\.?/?[ad]\.?|nan|null|none|#n/a.*|#[a-z/0]+[!?]", re.I)
 _DIGITS = r"(?:\d+[.,]?\d*|[.,]\d+)"
-_NUMBER = re.compile(rf"([-+]?) ?({_DIGITS}(?:e[-+]?\d{{1,2}})?) ?(%|bps?)?", re.I)
+_NUMBER = re.compile(rf"'?([-+]?) ?({_DIGITS}(?:e[-+]?\d{{1,2}})?) ?(%|bps?)?", re.I)
 _SUFFIXES = {"%": 1e-2, "bp": 1e-4, "bps": 1e-4}
 
 _PERIODS = {
     "d|days?": 1 / 365,
     "w|wks?|weeks?": 7 / 365,
-    "m|mos?|mths?|months?": 1 / 12,
-    "y|yrs?|years?": 1.0,
+    "m|mos?|mths?|months?|monate?": 1 / 12,
+    "y|yrs?|years?|jahre?": 1.0,
 }
 _SPAN = rf"({_DIGITS})[ _-]?({'|'.join(_PERIODS)})(?![a-z])\.? ?"
-_TENOR = re.compile(rf"(?:dgs|bc_)?(?:{_SPAN})+")
+TENOR = re.compile(rf"(?:{_SPAN})+")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = re.compile(
@@ -62,13 +63,13 @@ def tenor(text: str, unit: float = 1.0) -> float | None:
     text = text.lower()
     if text in ("on", "o/n", "overnight"):
         return 1 / 365
-    if re.fullmatch(r"dgs\d+", text):
-        return float(text[3:])
-    if _TENOR.fullmatch(text):
+    if found := re.fullmatch(r"dgs(\d+)|zc(\d{3,4})yr", text):  # FRED's; the Bank of Canada's
+        return float(found[1] or int(found[2]) / 100)
+    if TENOR.fullmatch(re.sub("^(dgs|bc_|p)", "", text)):
         spans = re.findall(_SPAN, text)
         return sum(float(count.replace(",", ".")) * period(name) for count, name in spans)
-    found = number(text)
-    return found[0] * unit if found and found[0] >= 0 and math.isnan(found[1]) else None
+    bare = number(text)
+    return bare[0] * unit if bare and bare[0] >= 0 and math.isnan(bare[1]) else None
 
 
 def date(text: str) -> dict[str, dt.date] | None:
@@ -81,17 +82,15 @@ def date(text: str) -> dict[str, dt.date] | None:
         return None
     first, mark, second, third = found.groups()
     if len(first) == 4 and first.isdigit():
-        orders = dict.fromkeys(("dmy", "mdy"), (first, second, third))
-    elif first.isalpha():
-        orders = dict.fromkeys(("dmy", "mdy"), (third, first, second))
-    elif second.isalpha():
-        orders = dict.fromkeys(("dmy", "mdy"), (third, second, first))
+        readings = [(first, second, third)] * 2
     else:
-        orders = {"dmy": (third, second, first), "mdy": (third, first, second)}
-        if mark == "." and int(second) <= 12:  # dots are a day-first spelling
-            del orders["mdy"]
+        readings = [(third, second, first), (third, first, second)]
+        if first.isalpha():
+            readings[0] = readings[1]
+        elif second.isalpha() or (mark[0] == "." and int(second) <= 12):  # dots are day-first
+            readings[1] = readings[0]
     days = {}
-    for order, (y, m, d) in orders.items():
+    for order, (y, m, d) in zip(("dmy", "mdy"), readings, strict=True):
         with suppress(ValueError):
             year = int(y) + (0 if len(y) != 2 else 1900 if int(y) >= 50 else 2000)
             month = int(m) if m.isdigit() else _MONTHS.index(m[:3]) + 1
@@ -100,15 +99,27 @@ def date(text: str) -> dict[str, dt.date] | None:
     return days or None
 
 
+def asked_day(text: str, order: str | None) -> dt.date:
+    """The day that a user names, which has no other dates to settle its order."""
+    days = date(text.strip()) or {}
+    if order not in days and len(set(days.values())) != 1:
+        cause = "could have its day or its month first" if days else "is not a day"
+        raise InputError(f"date {text!r} {cause}. Write it as YYYY-MM-DD.")
+    return days[order] if order in days else min(days.values())
+
+
 def dates(texts: Mapping[str, int], order: str | None) -> dict[str, dt.date]:
     """Read dates, given with their line numbers, in the one order that suits them all."""
     parsed = {text: date(text) or {} for text in texts}
     orders = [order] if order else ["dmy", "mdy"]
     for text, days in parsed.items():
         if not (orders := [each for each in orders if each in days]):
-            cause = "does not follow the order of the other dates" if days else "is not a date"
-            cause = f"is not in the order {order}" if days and order else cause
+            cause = f"is not in the order {order or 'of the other dates'}" if days else "is no date"
             raise InputError(f"line {texts[text]}: {text!r} {cause}. Write it as YYYY-MM-DD.")
+    orders = [o for o in orders if _trading_run([days[o] for days in parsed.values()])] or orders
+    short = [text for text in texts if re.match(r"\d\d-\d\d-\d\d\b", text)]
+    if not order and len({text[6:8] for text in short}) > len({text[:2] for text in short}):
+        raise InputError(f"{short[0]!r} could have its year first. Write it as YYYY-MM-DD.")
     for text, days in parsed.items():
         if days[orders[0]] != days[orders[-1]]:
             raise InputError(
@@ -116,3 +127,9 @@ def dates(texts: Mapping[str, int], order: str | None) -> dict[str, dt.date]:
                 f"{days['mdy']} with the month first. Give {flag('date_order', 'dmy', 'mdy')}."
             )
     return {text: days[orders[0]] for text, days in parsed.items()}
+
+
+def _trading_run(days: list[dt.date]) -> bool:
+    """Five weekdays or more that skip a weekend, which months misread as days would not do."""
+    longest = max(((b - a).days for a, b in pairwise(sorted(days))), default=0)
+    return len(days) >= 5 and longest in (3, 4) and all(day.weekday() < 5 for day in days)

@@ -1,27 +1,47 @@
-"""What kind of rates a table holds and how they compound, each with the reason for thinking so."""
+"""A table's kind of rates, their unit and their compounding, with the reason for each."""
 
 import re
 
 import numpy as np
 
-from trees.checks import InputError
+from trees.checks import Floats, InputError
 from trees.workbook.readers.layout import Quotes
 from trees.workbook.readers.options import CURVE_KINDS, flag
-from trees.workbook.readers.values import numbers
+from trees.workbook.readers.values import Decimals, decimals, numbers, rate_unit
 from trees.workbook.readers.words import has, plain, which
 
-_PERIODS: dict[str, str | int] = {
-    "continuous": "continuous",
-    "annual": 1,
-    "semiannual": 2,
-    "quarterly": 4,
-    "monthly": 12,
-}
+_PERIODS = {"continuous": 0, "annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 
-def from_fred(quotes: Quotes) -> bool:
-    """Whether the maturities are FRED's names for the Treasury's par yields."""
-    return _all_labels(quotes, r"dgs\d+(mo)?")
+def rates(quotes: Quotes, unit: str | None) -> Decimals:
+    """The quotes as decimal rates."""
+
+    def by_size(sizes: Floats) -> str:
+        treasury = _from_treasury(quotes)
+        published = (
+            quotes.grid
+            and _all_labels(quotes, "dgs.*")
+            and np.allclose(sizes, sizes.round(2), 0, 1e-9)
+        )
+        noted = re.search("in (percent|per cent|%)", quotes.table.footer, re.I)
+        if (treasury and sizes.max() > 0.2) or published or noted:  # no Treasury has paid 20%
+            return "percent"
+        return rate_unit(sizes, bills=treasury or quotes.entries["maturity"].max() <= 1)
+
+    found = decimals(quotes.entries, unit, [quotes.header, quotes.table.title], by_size)
+    if np.nanmax(np.abs(found.values)) > 1:
+        entry = quotes.entries.iloc[int(np.nanargmax(np.abs(found.values)))]
+        raise InputError(
+            f"line {entry['line']}, {entry['label']}: {entry['text']} ({found.unit}) is a rate "
+            f"past 100%. Mend it, or give {flag('unit', 'percent', 'bp')}."
+        )
+    return found
+
+
+def _from_treasury(quotes: Quotes) -> bool:
+    """Whether the maturities have the Treasury's own names for its par yields, or FRED's."""
+    named = _all_labels(quotes, r"[\d.,]+ +(mo|month|yr)|bc_.*")
+    return (named and (quotes.grid or has(quotes.header, "yield"))) or _all_labels(quotes, "dgs.*")
 
 
 def _all_labels(quotes: Quotes, pattern: str) -> bool:
@@ -33,17 +53,13 @@ def curve_kind(quotes: Quotes, file_name: str) -> tuple[str, str]:
     header, table = quotes.header, quotes.table
     ask = f"Give {flag('kind', *CURVE_KINDS)}."
     factors = _could_be_factors(quotes)
-    treasury = _all_labels(quotes, r"[\d.,]+ +(mo|month|yr)|bc_.*") and (
-        quotes.across or has(header, "yield")
-    )
-    if has(header, "volatility") or has(f"{table.title} {file_name}", "volatility") > has(
-        header, "quote"
-    ):
+    around = "" if has(header, "quote") else f"{table.title} {file_name}"
+    if has(f"{header} {around}", "volatility"):
         raise InputError("it holds volatilities, not a curve. Give a file of rates.")
     evidence = {
         "as the header says": header,
         "as the title says": table.title,
-        "by the Treasury's labels": "par" * (treasury or from_fred(quotes)),
+        "by the Treasury's labels": "par" * _from_treasury(quotes),
         "by the file's name": file_name,
     }
     for reason, text in evidence.items():
@@ -66,7 +82,7 @@ def curve_kind(quotes: Quotes, file_name: str) -> tuple[str, str]:
             raise InputError(f"the quotes could be discount factors, or rates in percent. {ask}")
         if has(header, "market"):
             return "par", "taken as swap quotes, since markets do not quote zero rates"
-        if header and not quotes.across and not has(header, "yield"):
+        if header and not (quotes.grid or has(header, "yield") or has(table.footer, "said par")):
             return "zero", "assumed for a plain table; --kind par says otherwise"
     raise InputError(f"it does not say whether the quotes are par yields or zero rates. {ask}")
 
@@ -92,10 +108,10 @@ def compounding(quotes: Quotes, kind: str, file_name: str) -> tuple[str | int, s
         r"(?:\w+ ){0,2}(?:compound|coupon|fixed|equivalent)\w*:?(?: \w+){0,2}", prose
     )
     if len(named := which([quotes.header, " ".join(phrases)], tuple(_PERIODS))) > 1:
-        ask = flag("compounding", *(str(_PERIODS[name]) for name in named))
+        ask = flag("compounding", *(str(_PERIODS[name] or name) for name in named))
         raise InputError(f"it speaks of {' and '.join(named)} compounding. Give {ask}.")
     if named:
-        return _PERIODS[named[0]], "as the file says"
+        return _PERIODS[named[0]] or named[0], "as the file says"
     if kind == "zero":
         return "continuous", "assumed"
     swaps = has(f"{quotes.header} {prose} {file_name}", "swap") or has(quotes.header, "market")

@@ -11,20 +11,12 @@ import pandas as pd
 from trees import checks
 from trees.checks import Floats, InputError
 from trees.curve import Curve
-from trees.workbook.readers import cells, conventions
-from trees.workbook.readers.layout import Quotes
-from trees.workbook.readers.options import CURVE_KINDS, Options, checked, choice, flag
-from trees.workbook.readers.sheets import FilePath, Source, opened
-from trees.workbook.readers.values import (
-    Decimals,
-    choose_sheet,
-    decimals,
-    rate_unit,
-    without_repeats,
-)
+from trees.workbook.readers import conventions
+from trees.workbook.readers.options import CURVE_KINDS, Options, choice, flag
+from trees.workbook.readers.sheets import Day, FilePath, Source, opened
+from trees.workbook.readers.values import choose_sheet, decimals, without_repeats
 from trees.workbook.readers.words import which
 
-Day = str | dt.date
 MAX_MATURITIES = 20_000
 MAX_PAR_YIELDS = 1_000  # the bootstrap solves for all of them at once
 _NAMES = {"zero": "zero rates", "par": "par yields", "discount": "discount factors"}
@@ -69,17 +61,17 @@ def inspect_curve(
     path: FilePath, date: Day | None = None, kind: str | None = None, **options: Unpack[Options]
 ) -> Reading:
     """`read_curve`, with a record of what was read, assumed and skipped."""
-    with opened(path) as source:
-        file = _CurveFile(source, kind, checked(options))
-        return file.reading(one_day(file.entries, date, file.options))
+    with opened(path, options, date) as source:
+        file = _CurveFile(source, kind)
+        return file.reading(one_day(file.entries, source.day))
 
 
 def read_curves(
     path: FilePath, last: int | None = None, kind: str | None = None, **options: Unpack[Options]
 ) -> dict[dt.date, Curve]:
     """The curve of every day that has quotes, or of the `last` such days, oldest first."""
-    with opened(path) as source:
-        file = _CurveFile(source, kind, checked(options))
+    with opened(path, options) as source:
+        file = _CurveFile(source, kind)
         days = _dated(file.entries).dropna(subset="value")["day"].drop_duplicates().sort_values()
         days = days if last is None else days.tail(checks.count("last", last))
         chosen = file.entries[file.entries["day"].isin(days)]
@@ -95,31 +87,29 @@ def read_history(
     A missing quote is NaN, and a day with none is left out. A lone series whose name gives no
     maturity keeps its name. `attrs` holds the file's name, its hash and how it was read.
     """
-    options = checked(options)
-    with opened(path) as source:
-        quotes = choose_sheet(source, options, _wanted(kind))
-        rates = _rates(quotes, options)
+    with opened(path, options) as source:
+        quotes = choose_sheet(source, _wanted(kind))
+        rates = conventions.rates(quotes, source.options.get("unit"))
         entries = _dated(quotes.entries).assign(value=rates.values)
         key = "label" if entries["maturity"].isna().all() else "maturity"
-        given = without_repeats(entries, ["day", key], options.get("duplicates"))
+        given = without_repeats(entries, ["day", key], source.options.get("duplicates"))
     history = given.pivot(index="day", columns=key, values="value")
     first, last = (day.date() for day in history.index[[0, -1]])
-    description = (
-        f"{len(history):,} days from {first} to {last}, {history.shape[1]} series. Unit: "
-        f"{rates.unit} ({rates.reason}). Missing quotes skipped: {entries['value'].isna().sum():,}."
-    )
     history = history.rename_axis(index="date", columns="maturity")
-    description = " ".join([description, *quotes.table.notes])
-    history.attrs = {"name": source.name, "sha256": source.sha256, "description": description}
+    history.attrs = source.record(
+        f"{len(history):,} days from {first} to {last}, {history.shape[1]} series. Unit: "
+        f"{rates.unit} ({rates.reason}). Skipped as missing: {entries['value'].isna().sum():,}.",
+        *quotes.table.notes,
+    )
     return history
 
 
-def one_day(entries: pd.DataFrame, date: Day | None, options: Options) -> pd.DataFrame:
+def one_day(entries: pd.DataFrame, date: dt.date | None) -> pd.DataFrame:
     """The entries of `date`, or of the newest day that has a quote."""
     if date is None and entries["day"].isna().all():
         return entries
     days = _dated(entries).dropna(subset="value")["day"]
-    day = days.max() if date is None else pd.Timestamp(_asked(date, options))
+    day = days.max() if date is None else pd.Timestamp(date)
     if not (days == day).any():
         near = [d for d in (days[days < day].max(), days[days > day].min()) if pd.notna(d)]
         raise InputError(
@@ -127,16 +117,6 @@ def one_day(entries: pd.DataFrame, date: Day | None, options: Options) -> pd.Dat
             f"{' and '.join(str(d.date()) for d in near)}. Give {flag('date', 'DAY')}."
         )
     return entries.loc[entries["day"] == day]
-
-
-def _asked(date: Day, options: Options) -> dt.date:
-    days = cells.date(str(date).strip()) or {}
-    if (order := options.get("date_order")) in days:
-        return days[order]
-    if len(set(days.values())) != 1:
-        cause = "could have its day or its month first" if days else "is not a day"
-        raise InputError(f"date {str(date)!r} {cause}. Write it as YYYY-MM-DD.")
-    return next(iter(days.values()))
 
 
 def _dated(entries: pd.DataFrame) -> pd.DataFrame:
@@ -150,28 +130,12 @@ def _wanted(kind: str | None) -> list[str]:
     return [kind, "quote"] if kind else ["quote"]
 
 
-def _rates(quotes: Quotes, options: Options) -> Decimals:
-    def by_size(rates: Floats) -> str:
-        as_published = conventions.from_fred(quotes) and np.allclose(rates, rates.round(2), 0, 1e-9)
-        return "percent" if as_published and quotes.across else rate_unit(rates)
-
-    texts = [quotes.header, quotes.table.title]
-    rates = decimals(quotes.entries, options.get("unit"), texts, by_size)
-    if np.nanmax(np.abs(rates.values)) > 1:
-        entry = quotes.entries.iloc[int(np.nanargmax(np.abs(rates.values)))]
-        raise InputError(
-            f"line {entry['line']}, {entry['label']}: {entry['text']} ({rates.unit}) is a rate "
-            f"past 100%. Mend it, or give {flag('unit', 'percent', 'bp')}."
-        )
-    return rates
-
-
 class _CurveFile:
     """A file's quotes as decimals, with the conventions that hold on all its days."""
 
-    def __init__(self, source: Source, kind: str | None, options: Options) -> None:
-        self.source, self.options = source, options
-        self.quotes = quotes = choose_sheet(source, options, _wanted(kind))
+    def __init__(self, source: Source, kind: str | None) -> None:
+        self.source, self.options, options = source, source.options, source.options
+        self.quotes = quotes = choose_sheet(source, _wanted(kind))
         if quotes.entries["day"].notna().any() and quotes.entries["maturity"].nunique() < 2:
             raise InputError(
                 "it is the history of one rate, not a curve. Give a file with several "
@@ -188,7 +152,7 @@ class _CurveFile:
             values = decimals(quotes.entries, options.get("unit"), [], _factor_unit)
             self.how += [f"Unit: {values.unit} ({values.reason}). Compounding: none."]
         else:
-            values, reason = _rates(quotes, options), "as asked"
+            values, reason = conventions.rates(quotes, options.get("unit")), "as asked"
             self.compounding = options.get("compounding")
             if not self.compounding:
                 self.compounding, reason = conventions.compounding(quotes, self.kind, source.name)
@@ -242,6 +206,8 @@ class _CurveFile:
 
     def _curve(self, times: Floats, values: Floats) -> Curve:
         if self.compounding is None:
+            if (values < 0.9 * np.exp(-times)).any():
+                raise InputError(f"they imply rates past 100%. Give {flag('kind', 'zero', 'par')}.")
             return Curve.from_discount_factors(times, values)
         if self.kind == "par":
             return Curve.from_par_yields(times, values, int(self.compounding))

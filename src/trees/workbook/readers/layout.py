@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,23 @@ import pandas as pd
 from trees.checks import InputError
 from trees.workbook.readers import cells
 from trees.workbook.readers.options import Options, flag
-from trees.workbook.readers.sheets import Row
+from trees.workbook.readers.sheets import Row, Source
 from trees.workbook.readers.words import has
 
 MAX_MATURITY = 100  # years
 _HEADER_WITHIN = 100  # rows from the top
+_MATURITIES_IN = r"(?:maturit\w+|tenors?|terms?)(?: are| is)? (?:in |\()(months|weeks|days)"
 
 
 @dataclass
 class Table:
-    """Column names, the rows from the first quote on, and the text above them."""
+    """Column names, the rows from the first quote on, and the text above and below them."""
 
     names: list[str]
     body: list[Row]
     title: str
+    footer: str = ""
+    unit: str = ""  # the header that may give the unit of bare maturities
     notes: list[str] = field(default_factory=list)
 
     def named(self, group: str) -> list[int]:
@@ -34,25 +38,38 @@ class Table:
     def keep(self, key: int, parse: Callable[[str], Any], values: Sequence[int]) -> None:
         """Keep the rows with a date or maturity in column `key`; refuse to lose any other quote."""
         good = [parse(row.at(key)) is not None for row in self.body]
-        last = max((row.line for row, ok in zip(self.body, good, strict=True) if ok), default=0)
+        end = len(good)
+        while end and (not good[end - 1] or _is_note(self.body[end - 1], values[0])):
+            end -= 1
         width = max((k + 1 for k, name in enumerate(self.names) if name), default=0)
-        for row, ok in zip(self.body, good, strict=True):
-            if ok:
+        for i, row in enumerate(self.body):
+            if i < end and good[i]:
                 self._check_width(row, values, width)
             elif any(cells.is_value(row.at(k)) for k in values):
                 if all(self.names[k].startswith(row.at(k)) for k in (key, *values)):
                     continue  # the header again
                 numeric = any(cells.number(row.at(k)) for k in values)
-                if row.line < last or (numeric and re.match(r"-?\d", row.at(key))):
-                    what, example = (
-                        ("date", "2023-10-10") if parse is cells.date else ("maturity", "6M")
-                    )
+                if i < end or (numeric and re.match(r"-?\d", row.at(key))):
+                    like = "2023-10-10" if parse is cells.date else "6M"
+                    what = "date" if parse is cells.date else "maturity"
                     raise InputError(
-                        f"line {row.line}: {row.at(key)!r} is no {what}. Write it like {example}."
+                        f"line {row.line}: {row.at(key)!r} is no {what}. Write it like {like}."
                     )
                 if numeric:
                     self.notes.append(f"Ignored line {row.line} ({row.at(key)}).")
-        self.body = [row for row, ok in zip(self.body, good, strict=True) if ok]
+        self.footer = _words(self.body[end:])
+        self.body = [row for row, ok in zip(self.body[:end], good, strict=False) if ok]
+
+    def unfold(self, key: int, parse: Callable[[str], Any], columns: list[int]) -> pd.DataFrame:
+        """A grid's cells one a row: their line, the names of their row and column, their text."""
+        self.keep(key, parse, columns)
+        entries = {
+            "line": np.repeat([row.line for row in self.body], len(columns)),
+            "row": [row.at(key) for row in self.body for _ in columns],
+            "column": [self.names[k] for k in columns] * len(self.body),
+            "text": [row.at(k) for row in self.body for k in columns],
+        }
+        return pd.DataFrame(entries, dtype=object)
 
     def _check_width(self, row: Row, values: Sequence[int], width: int) -> None:
         """A cell too many or too few would put quotes under the wrong names."""
@@ -72,20 +89,42 @@ class Quotes:
     entries: pd.DataFrame
     header: str  # what stands over the quotes
     table: Table
-    across: bool  # whether the maturities run across
+    grid: bool  # whether the quotes fill a grid of dates by maturities
 
 
-def find_quotes(rows: list[Row], options: Options, wanted: Sequence[str]) -> Quotes:
+def find_quotes(rows: list[Row], source: Source, wanted: Sequence[str]) -> Quotes:
     """The quotes of a sheet. Of several columns, the first group of `wanted` words picks one."""
-    quotes = _across(rows, options) or _down(find_table(_upright(rows)), options, wanted)
-    if quotes.entries.empty:
+    quotes = _dates_down(rows) or _dates_across(rows)
+    quotes = quotes or _listed(find_table(_upright(rows)), source.options, wanted)
+    entries, table = quotes.entries, quotes.table
+    if entries.empty:
         raise InputError("there is no quote under the header. Download or save the file again.")
-    longest = quotes.entries.loc[quotes.entries["maturity"] > MAX_MATURITY, "label"]
-    if len(longest):
+    said = re.search(_MATURITIES_IN, f"{table.title} {table.footer}", re.I)
+    unit = cells.period(f"{table.unit} {said[1] if said else ''}")
+    years = {label: cells.tenor(label, unit) for label in entries["label"].unique()}
+    entries["maturity"] = entries["label"].map(years).astype(float)
+    if len(longest := entries.loc[entries["maturity"] > MAX_MATURITY, "label"]):
         raise InputError(
             f"the maturity {longest.iloc[0]!r} is past {MAX_MATURITY} years. If it is in days or "
             "months, say so in the header, as in 'maturity (days)'."
         )
+    if "day" not in entries:
+        entries["day"] = pd.NaT
+        return quotes
+    firsts = entries.drop_duplicates("day")
+    lines = dict(zip(firsts["day"].tolist(), firsts["line"].tolist(), strict=True))
+    order = source.options.get("date_order")
+    if (
+        not order
+        and len(lines) == 1
+        and len(set((both := cells.date(min(lines)) or {}).values())) > 1
+    ):
+        # One day has one curve in either order, so weaker evidence will do for its date.
+        treasury = "mdy" if {"3 Mo", "7 Yr", "20 Yr"} <= set(years) else None
+        order = next((each for each in both if both[each] == source.day), treasury)
+        table.notes.append(f"Took {min(lines)} to be in the order {order}.")
+    days = cells.dates(lines, order)
+    entries["day"] = pd.DatetimeIndex(list(days.values()))[pd.factorize(entries["day"])[0]]
     return quotes
 
 
@@ -95,13 +134,11 @@ def find_table(rows: list[Row]) -> Table:
     def holds_quote(row: Row) -> bool:
         return sum(map(cells.is_value, row.cells)) > 1 and any(map(cells.number, row.cells))
 
-    def is_header(row: Row) -> bool:
-        return has(row.at(0), "maturity") and has(row.at(1), "quote")
-
     head = rows[:_HEADER_WITHIN]
     quoted = [i for i, row in enumerate(head) if holds_quote(row)]
     # Details of the export may hold numbers too, but then they stand above a clear header.
-    clear = next((i for i, row in enumerate(head) if is_header(row)), -1)
+    headers = [has(row.at(0), "maturity") and has(row.at(1), "quote") for row in head]
+    clear = headers.index(True) if any(headers) else -1
     first = next(iter([i for i in quoted if i > clear] or quoted), None)
     if first is None:
         raise InputError(
@@ -145,109 +182,130 @@ def pick_column(
 
 def _upright(rows: list[Row]) -> list[Row]:
     """A lone row of quotes under a row of tenors, turned into two columns."""
-    busy = [i for i, row in enumerate(rows[:_HEADER_WITHIN]) if any(map(cells.is_value, row.cells))]
-    if len(busy) != 2 or sum(map(_is_lettered, rows[busy[0]].cells)) < 2:
+    busy = [i for i, row in enumerate(rows[:_HEADER_WITHIN]) if any(map(cells.number, row.cells))]
+    if len(busy) not in (1, 2) or not busy[-1]:
         return rows
-    tenors, quotes = (rows[i] for i in busy)
+    tenors, quotes = rows[busy[-1] - 1], rows[busy[-1]]
+    times = [t for cell in tenors.cells if (t := cells.tenor(cell)) is not None]
+    # Bare numbers under a header are a first quote, so they need a name or nothing above them.
+    named = has(tenors.at(0), "maturity") and not cells.is_value(tenors.at(0))
+    free = named or (busy[-1] == 1 and len(times) > 3)
+    if sum(map(_is_lettered, tenors.cells)) < 2 and not (free and len(times) > 1):
+        return rows
     turned = [Row(quotes.line, [name, quotes.at(k)]) for k, name in enumerate(tenors.cells)]
-    return rows[: busy[0]] + turned + rows[busy[1] + 1 :]
+    return rows[: busy[-1] - 1] + turned + rows[busy[-1] + 1 :]
+
+
+def _listed(table: Table, options: Options, wanted: Sequence[str]) -> Quotes:
+    """One quote a row, beside a maturity, a date or both."""
+    sample = [row for row in table.body[:_HEADER_WITHIN] if any(map(cells.number, row.cells[1:]))]
+    columns = [[row.at(k) for row in sample or table.body] for k in range(len(table.names))]
+
+    def columns_of(test: Callable[[str], Any]) -> list[int]:
+        passed = [[bool(test(cell)) for cell in column if cell] for column in columns]
+        return [k for k, each in enumerate(passed) if sum(each) > len(each) / 2]
+
+    dated = [
+        k for k in columns_of(cells.date) if any(_is_day(table.names[k], c) for c in columns[k])
+    ]
+    quoted, lettered = table.named("quote"), columns_of(_is_lettered)
+    named = [k for k in table.named("maturity") if k not in dated]
+    named = [k for k in named if k not in quoted] or named  # not "yield to maturity"
+    days = [k for k in dated if k not in table.named("maturity")]
+    plain = [k for k in columns_of(cells.number) if k not in quoted]
+    plain = [k for k in plain if table.names[k]] or plain  # an unnamed column may count the rows
+    keys = named + lettered or ([] if dated or (len(plain) > 1 and quoted) else plain[:1])
+    if not keys and not days:
+        raise InputError(
+            "found no maturities. Head a column 'maturity', with years (0.5) or tenors (6M), "
+            "not dates."
+        )
+    value = pick_column(table, keys + dated, options, wanted)
+    key = (keys + days)[0]
+    entries = table.unfold(key, cells.tenor if keys else cells.date, [value])
+    entries["label"] = entries["row" if keys else "column"]
+    table.unit = table.names[key] if keys else ""
+    for k in columns_of(lambda cell: not cells.is_value(cell)):
+        if k != value and all(cells.tenor(f"1{cell}") for cell in columns[k]):
+            entries["label"] += [row.at(k) for row in table.body]  # the units have their own column
+        elif k != value and len(said := sorted(set(columns[k]))) < 4:  # such as "type: par"
+            table.title += f" {table.names[k]} {' '.join(said)}"
+    # A date that changes with the maturity is the day of maturity, not of the quote.
+    written = [row.at(days[0]) for row in table.body] if days else []
+    if days and not 1 < len(written) == len(set(written)) == entries["label"].nunique():
+        entries["day"] = written
+    return Quotes(entries, table.names[value], table, grid=False)
+
+
+def _dates_down(rows: list[Row]) -> Quotes | None:
+    """Maturities across and dates down, if that is the sheet's layout."""
+    top, names, shared = 0, list[str](), ""
+    for i, row in enumerate(rows[:_HEADER_WITHIN]):
+        header = Row(0, names)
+        dated = [k for k, cell in enumerate(row.cells) if _is_day(header.at(k), cell)]
+        key = next((k for k in dated if cells.tenor(header.at(k)) is None), None)
+        tenors = [k for k, name in enumerate(names) if cells.tenor(name) is not None]
+        if key is not None and any(cells.number(r.at(k)) for r in rows[i:] for k in tenors):
+            corner = header.at(key)
+            table = Table(names, rows[i:], _words(rows[:top] + rows[top + 1 : i]))
+            table.unit = "" if has(corner, "date") or corner.lower() == "day" else corner
+            entries = table.unfold(key, cells.date, tenors)
+            for k, name in enumerate(names):
+                if k not in (key, *tenors) and any(cells.number(r.at(k)) for r in table.body):
+                    table.notes.append(f"Ignored the column {name or k + 1!r}: it is no maturity.")
+            entries = entries.rename(columns={"row": "day", "column": "label"})
+            return Quotes(entries, f"{corner} {shared}".strip(), table, grid=True)
+        found, words = _tenors_within(row.cells)
+        # A header of bare numbers has a first cell that is none, which a row of quotes has not.
+        bare = [cell for cell in found if cells.number(cell)]
+        if not dated and (
+            1 < len(bare) < len(found) or (not bare and any(map(cells.tenor, found)))
+        ):
+            top, names, shared = i, found, words
+    return None
+
+
+def _tenors_within(names: list[str]) -> tuple[list[str], str]:
+    """Names such as `zero_1Y`, `zero_2Y` cut down to their tenors, and the words they share."""
+    found = [cells.TENOR.search(name.lower()) for name in names]
+    rests = [cells.TENOR.sub("", each.string) for each in found if each]
+    if len(rests) < 2 or len(set(rests)) > 1:
+        return names, ""
+    cut = [
+        m[0].strip() if m and not cells.tenor(n) else n for m, n in zip(found, names, strict=True)
+    ]
+    return cut, rests[0]
+
+
+def _dates_across(rows: list[Row]) -> Quotes | None:
+    """Maturities down and dates across, if that is the sheet's layout."""
+    for i, (header, below) in enumerate(pairwise(rows[:_HEADER_WITHIN])):
+        corner, *others = header.cells
+        dated = [k for k, cell in enumerate(others, 1) if _is_day("date", cell)]
+        if cells.is_value(corner) or cells.tenor(below.at(0)) is None:
+            continue
+        if dated and len(dated) == sum(map(bool, others)):
+            table = Table(header.cells, rows[i + 1 :], _words(rows[:i]), unit=corner)
+            entries = table.unfold(0, cells.tenor, dated)
+            entries = entries.rename(columns={"row": "label", "column": "day"})
+            return Quotes(entries, corner, table, grid=True)
+    return None
 
 
 def _is_lettered(text: str) -> bool:
     return cells.tenor(text) is not None and not cells.number(text)
 
 
-def _down(table: Table, options: Options, wanted: Sequence[str]) -> Quotes:
-    """One quote a row, beside a maturity, a date or both."""
-    sample = table.body[:_HEADER_WITHIN]
-
-    def columns_of(test: Callable[[str], Any]) -> list[int]:
-        counts = [sum(bool(test(row.at(k))) for row in sample) for k in range(len(table.names))]
-        filled = [sum(bool(row.at(k)) for row in sample if row.at(1)) for k in range(len(counts))]
-        return [k for k, count in enumerate(counts) if count > filled[k] / 2]
-
-    dated = columns_of(lambda text: cells.date(text) and not cells.number(text))
-    dated += [k for k in table.named("date") if k in columns_of(cells.date)]
-    lettered = columns_of(_is_lettered)
-    named = [k for k in table.named("maturity") if k not in dated]
-    days = [k for k in dated if k not in table.named("maturity")]
-    plain = [k for k in columns_of(cells.number) if k not in table.named("quote")]
-    plain = [k for k in plain if table.names[k]] or plain  # an unnamed column may count the rows
-    if len(plain) > 1 and table.named("quote"):
-        plain = []
-    keys = named + lettered or ([] if dated else plain)
-    if not keys and not days:
-        raise InputError(
-            "found no maturities. Head a column 'maturity', with years (0.5) or tenors (6M), "
-            "not dates."
-        )
-    value = pick_column(table, (named + lettered or keys[:1]) + dated, options, wanted)
-    if keys:
-        unit = cells.period(table.names[keys[0]])
-        table.keep(keys[0], cells.tenor, [value])
-        labels = [row.at(keys[0]) for row in table.body]
-        maturities = [cells.tenor(label, unit) for label in labels]
-    else:  # one series, whose name gives no maturity
-        table.keep(days[0], cells.date, [value])
-        labels, maturities = [table.names[value]] * len(table.body), [np.nan] * len(table.body)
-    entries = {
-        "line": [row.line for row in table.body],
-        "day": _days(table.body, days[0], options) if days else pd.NaT,
-        "label": labels,
-        "maturity": maturities,
-        "text": [row.at(value) for row in table.body],
-    }
-    return Quotes(pd.DataFrame(entries), table.names[value], table, across=False)
-
-
-def _across(rows: list[Row], options: Options) -> Quotes | None:
-    """Maturities across and dates down, if that is the sheet's layout."""
-    header: Row | None = None
-    for i, row in enumerate(rows[:_HEADER_WITHIN]):
-        dated = [k for k, cell in enumerate(row.cells) if _is_day(cell, header and header.at(k))]
-        tenors = [k for k, cell in enumerate(row.cells) if cells.tenor(cell) is not None]
-        if header and dated and any(cells.tenor(header.at(k)) is None for k in dated):
-            top = rows.index(header)
-            key = next(k for k in dated if cells.tenor(header.at(k)) is None)
-            table = Table(header.cells, rows[i:], _words(rows[:top] + rows[top + 1 : i]))
-            if quotes := _unfold(table, key, options):
-                return quotes
-        # A header of bare numbers has a first cell that is none, which a row of quotes has not.
-        bare = [k for k in tenors if cells.number(row.cells[k])]
-        if not dated and tenors and (not bare or 1 < len(bare) < len(row.cells)):
-            header = row
-    return None
-
-
-def _is_day(text: str, name: str | None) -> bool:
+def _is_day(name: str, text: str) -> bool:
     """A bare number counts as a day only under a name that says so."""
-    return bool(cells.date(text)) and (not cells.number(text) or has(name or "", "date"))
+    return bool(cells.date(text)) and (not cells.number(text) or has(name, "date"))
 
 
-def _unfold(table: Table, key: int, options: Options) -> Quotes | None:
-    corner = table.names[key] if key < len(table.names) else ""
-    unit = 1.0 if has(corner, "date") or corner.lower() == "day" else cells.period(corner)
-    tenors = {k: t for k, n in enumerate(table.names) if (t := cells.tenor(n, unit)) is not None}
-    if not any(cells.number(row.at(k)) for row in table.body for k in tenors):
-        return None
-    table.keep(key, cells.date, list(tenors))
-    for k, name in enumerate(table.names):
-        if k != key and k not in tenors and any(cells.number(row.at(k)) for row in table.body):
-            table.notes.append(f"Ignored the column {name or k + 1!r}, which names no maturity.")
-    body, count = table.body, len(tenors)
-    entries = {
-        "line": np.repeat([row.line for row in body], count),
-        "day": _days(body, key, options).repeat(count),
-        "label": [table.names[k] for k in tenors] * len(body),
-        "maturity": np.tile(list(tenors.values()), len(body)),
-        "text": [row.at(k) for row in body for k in tenors],
-    }
-    return Quotes(pd.DataFrame(entries), corner, table, across=True)
-
-
-def _days(body: list[Row], column: int, options: Options) -> pd.DatetimeIndex:
-    days = cells.dates({row.at(column): row.line for row in body}, options.get("date_order"))
-    return pd.DatetimeIndex([days[row.at(column)] for row in body])
+def _is_note(row: Row, value: int) -> bool:
+    """Whether a row is a numbered footnote or a year, though it opens like a quote."""
+    text = row.at(value)
+    prose = re.search(r"[a-z]{3,}:? \w", text, re.I) and not cells.is_missing(text)
+    return bool(prose or re.fullmatch(r"20\d\d", "".join(row.cells)))
 
 
 def _words(rows: list[Row]) -> str:

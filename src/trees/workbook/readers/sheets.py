@@ -1,30 +1,40 @@
 """A file as sheets of text cells, whatever its format, encoding and separator."""
 
 import csv
+import datetime as dt
 import hashlib
 import io
 import json
 import re
 import unicodedata
-import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+from python_calamine import CalamineWorkbook
 
 from trees.checks import InputError
-from trees.workbook.readers.cells import is_value
+from trees.workbook.readers.cells import asked_day, is_value
+from trees.workbook.readers.options import Options, checked
 
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 250_000_000
 MAX_CELLS = 5_000_000
 _SEPARATORS = "\t;|, "  # the comma comes late, because it may be a decimal mark
 _UNSPLIT = re.compile(r"^\d[\d./-]*( ?[a-zA-Z]{1,2})?([\t;|, ]+-?\d[\d.]*%?)+$", re.M)
+# The column, row and style of a workbook's cell that is not empty.
+_CELL = re.compile(
+    r'<(?:\w+:)?c(?=[^>]* r="([A-Z]+)(\d+)")(?:[^>]* s="(\d+)")?[^>]*(?<!/)>\s*<[^/]'
+)
 
 FilePath = str | PathLike[str]
+Day = str | dt.date
 
 
 class Row(NamedTuple):
@@ -37,23 +47,34 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """A file's rows that hold anything, by sheet. A text file has one sheet with no name."""
+    """A file's rows that hold anything, by sheet (a text file's has no name), and the request."""
 
     name: str
     sha256: str
     sheets: dict[str, list[Row]]
+    options: Options
+    day: dt.date | None  # the one asked for
+
+    def record(self, *sentences: str) -> dict[Hashable, str]:
+        """The `attrs` of a result: the file's name, its hash and how it was read."""
+        return {"name": self.name, "sha256": self.sha256, "description": " ".join(sentences)}
 
 
 @contextmanager
-def opened(path: FilePath) -> Iterator[Source]:
+def opened(path: FilePath, options: Options, date: Day | None = None) -> Iterator[Source]:
     """Load a file, and put its name before any refusal raised while it is in use."""
-    path = Path(path).expanduser()
+    path, options = Path(path).expanduser(), checked(options)
+    day = None if date is None else asked_day(str(date), options.get("date_order"))
     try:
         data = _bytes(path)
         sheets = _workbook(data) if data.startswith(b"PK\x03\x04") else {"": _text(data)}
-        if not any(sheets.values()):
+        if asked := (options.get("sheet") or "").strip().lower():
+            names = ", ".join(map(repr, filter(None, sheets))) or "none, being a text file"
+            if not (sheets := {n: s for n, s in sheets.items() if n.strip().lower() == asked}):
+                raise InputError(f"there is no sheet {asked!r}. It has {names}.")
+        if not (sheets := {name: rows for name, rows in sheets.items() if rows}):
             raise InputError("the file is empty. Download or save it again.")
-        yield Source(path.name, hashlib.sha256(data).hexdigest(), sheets)
+        yield Source(path.name, hashlib.sha256(data).hexdigest(), sheets, options, day)
     except InputError as error:
         raise InputError(f"{path.name or path}: {error}") from None
 
@@ -102,6 +123,8 @@ def _text(data: bytes) -> list[Row]:
     }
     best = max(scores.values())
     separator = next(s for s in _SEPARATORS if scores[s] > best / 4) if best else ","
+    if separator == " ":  # which may also stand inside "6 Mo" and "4.25 %"
+        text = re.sub(r"(?i)(?<=\d) (?=%|(mo|month|yr|year)s?\b)", "", text)
     ends = max(text.count("\n"), text.count("\r"))
     _within(text.count(separator) + ends, MAX_CELLS, "cells")
     rows = _split(io.StringIO(text, newline=None), separator)
@@ -123,26 +146,18 @@ def _split(lines: Iterable[str], separator: str) -> list[Row]:
 
 
 def _workbook(data: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    sheets, count = {}, 0
+    sheets = {}
     try:
-        packed = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        _within(sum(part.file_size for part in packed), MAX_UNPACKED_BYTES, "bytes unpacked")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers misstate them
-                lines = []
-                for line, cells in enumerate(sheet.iter_rows(), 1):
-                    _within(count := count + len(cells) + 1, MAX_CELLS, "cells")
-                    lines.append((line, [_spelled(cell) for cell in cells]))
-                width = max((len(cells) for _, cells in lines), default=0)
-                rows = _rows(lines)
-                _within(width * len(rows), MAX_CELLS, "cells")
-                for row in rows:  # a workbook does not store the blanks that end a row
-                    row.cells.extend([""] * (width - len(row.cells)))
-                sheets[sheet.title] = rows
+        package = zipfile.ZipFile(io.BytesIO(data))
+        _within(sum(p.file_size for p in package.infolist()), MAX_UNPACKED_BYTES, "bytes unpacked")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        for name, percents in _percent_cells(package):
+            grid = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for row, column, scale in percents:
+                if isinstance(value := grid[row][column], int | float):
+                    grid[row][column] = f"{value * scale:.15g}%"
+            texts = ([_plain(str(cell)).removesuffix(".0") for cell in row] for row in grid)
+            sheets[name] = _rows(enumerate(texts, 1))
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in the zip, the XML or the schema
@@ -150,11 +165,30 @@ def _workbook(data: bytes) -> dict[str, list[Row]]:
     return sheets
 
 
-def _spelled(cell: Any) -> str:
-    """A cell as text. One formatted as a percentage keeps its sign, and so its unit."""
-    if cell.value is None:
-        return ""
-    if isinstance(cell.value, int | float) and "%" in (style := cell.number_format):
-        literal = re.search(r'\\%|"[^"]*%[^"]*"', style)  # a quoted sign does not scale
-        return f"{cell.value * (1 if literal else 100):.15g}%"
-    return _plain(str(cell.value))
+def _percent_cells(package: zipfile.ZipFile) -> Iterator[tuple[str, list[tuple[int, int, int]]]]:
+    """By sheet, the row, column and scale of cells shown with a %, which calamine does not tell."""
+
+    def elements(part: str, path: str) -> list[dict[str, str]]:
+        xml = package.read(part) if part in package.namelist() else "<none/>"
+        return [found.attrib for found in ElementTree.fromstring(xml).iterfind(path)]
+
+    codes = {"9": "0%", "10": "0.00%"}  # built in
+    codes |= {f["numFmtId"]: f["formatCode"] for f in elements("xl/styles.xml", "*/{*}numFmt")}
+    styles = [
+        codes.get(xf.get("numFmtId", ""), "") for xf in elements("xl/styles.xml", "{*}cellXfs/*")
+    ]
+    # A quoted or escaped sign is shown without scaling the number.
+    scales = {
+        str(k): 1 if re.search(r'\\%|%[^"]*"', s) else 100 for k, s in enumerate(styles) if "%" in s
+    }
+    parts = {link["Id"]: link["Target"] for link in elements("xl/_rels/workbook.xml.rels", "*")}
+    for sheet in elements("xl/workbook.xml", "{*}sheets/*"):
+        part = next(parts[link] for key, link in sheet.items() if key.endswith("}id"))
+        tags = _CELL.findall(package.read("xl/" + part.removeprefix("/xl/")).decode())
+        columns = {c: reduce(lambda n, x: 26 * n + ord(x) - 64, c, 0) for c in {t[0] for t in tags}}
+        last = max((int(row) for _, row, _ in tags), default=0)
+        _within(last * max(columns.values(), default=0), MAX_CELLS, "cells")  # calamine's is dense
+        yield (
+            sheet["name"],
+            [(int(r) - 1, columns[c] - 1, scales[s]) for c, r, s in tags if s in scales],
+        )

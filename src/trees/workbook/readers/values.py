@@ -1,8 +1,7 @@
 """From a sheet's texts to decimals: the sheet, the unit, and missing or repeated quotes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +9,14 @@ import pandas as pd
 from trees.checks import Floats, InputError
 from trees.workbook.readers import cells
 from trees.workbook.readers.layout import Quotes, find_quotes
-from trees.workbook.readers.options import Options, flag
+from trees.workbook.readers.options import flag
 from trees.workbook.readers.sheets import Source
 from trees.workbook.readers.words import has, which
 
 SCALES = {"percent": 1e-2, "decimal": 1.0, "bp": 1e-4}
 
 
-@dataclass(frozen=True)
-class Decimals:
+class Decimals(NamedTuple):
     """Numbers as decimals (NaN where missing), the unit that they had, and how that is known."""
 
     values: Floats
@@ -26,22 +24,12 @@ class Decimals:
     reason: str
 
 
-def sheet_names(source: Source, options: Options) -> list[str]:
-    """The sheet that was asked for, or else all."""
-    if not (asked := options.get("sheet")):
-        return list(source.sheets)
-    if found := [name for name in source.sheets if name.strip().lower() == asked.strip().lower()]:
-        return found
-    names = ", ".join(map(repr, filter(None, source.sheets))) or "none, being a text file"
-    raise InputError(f"there is no sheet {asked!r}. It has {names}.")
-
-
-def choose_sheet(source: Source, options: Options, wanted: Sequence[str]) -> Quotes:
+def choose_sheet(source: Source, wanted: Sequence[str]) -> Quotes:
     """The quotes of the one sheet that has any, or of the one that its name singles out."""
     found, refusals = {}, {}
-    for name in sheet_names(source, options):
+    for name, rows in source.sheets.items():
         try:
-            found[name] = find_quotes(source.sheets[name], options, wanted)
+            found[name] = find_quotes(rows, source, wanted)
             found[name].table.title += f" {name}"
         except InputError as error:
             # A sheet with a faulty table stays a candidate, lest another be read in its place.
@@ -58,7 +46,7 @@ def choose_sheet(source: Source, options: Options, wanted: Sequence[str]) -> Quo
         raise InputError(f"{state} a table of quotes: {listed}. Give {flag('sheet', 'NAME')}.")
     if names[0] in refusals:
         raise InputError(refusals[names[0]])
-    if len(source.sheets) > 1:
+    if names[0]:
         found[names[0]].table.notes.insert(0, f"Read the sheet {names[0]!r}.")
     return found[names[0]]
 
@@ -98,18 +86,23 @@ def decimals(
     return Decimals(raw * np.where(np.isnan(own), SCALES[unit], own), unit, reason)
 
 
-def rate_unit(rates: Floats) -> str:
-    """Percent if a rate reaches 1; decimal if that gives ordinary rates; otherwise a refusal."""
-    size = np.abs(rates).max()
-    if size >= 1:
+def rate_unit(rates: Floats, bills: bool = False) -> str:
+    """The one unit that gives ordinary rates. Those of `bills` have often been 0.02% to 0.05%."""
+    low, size = rates.min(), np.abs(rates).max()
+    if size >= 1 or low <= -0.1:
         return "percent"
     # Percentages are quoted to two or three places, and decimals need four to show a basis point.
-    fine = np.abs(rates - rates.round(3)).max() > 1e-9
-    ordinary = size >= 0.005 and np.ptp(rates) <= 0.0501
-    if size == 0 or (size <= 0.2 and rates.min() >= -0.02 and (fine or ordinary)):
+    two, three = (np.allclose(rates, rates.round(places), 0, 1e-9) for places in (2, 3))
+    if two:
+        likely = not bills and low >= 0.02 and size <= min(0.1, 3 * low)
+    elif three:
+        likely = low >= 0.005 and size <= min(low + 0.05, 4 * low) + 1e-9
+    else:  # only a long history moves by ten points
+        likely = low >= -0.02 and (size - low <= 0.1 or len(rates) > 500)
+    if size == 0 or (likely and size <= 0.2):
         return "decimal"
     raise InputError(
-        f"the rates run from {rates.min():g} to {rates.max():g}, so near zero that they could be "
+        f"the rates run from {low:g} to {rates.max():g}, so near zero that they could be "
         f"percent or decimals. Give {flag('unit', 'percent', 'decimal')}."
     )
 

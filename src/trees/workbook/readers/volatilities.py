@@ -7,16 +7,15 @@ import pandas as pd
 
 from trees.checks import Floats, InputError
 from trees.workbook.readers import cells
-from trees.workbook.readers.curves import Day, one_day
+from trees.workbook.readers.curves import one_day
 from trees.workbook.readers.layout import Table, find_table, pick_column
-from trees.workbook.readers.options import Options, checked, choice, flag
-from trees.workbook.readers.sheets import FilePath, Row, opened
+from trees.workbook.readers.options import Options, choice, flag
+from trees.workbook.readers.sheets import Day, FilePath, Row, opened
 from trees.workbook.readers.values import (
     choose_sheet,
     decimals,
     numbers,
     rate_unit,
-    sheet_names,
     without_repeats,
 )
 from trees.workbook.readers.words import has, which
@@ -31,21 +30,29 @@ def read_yield_vols(
     path: FilePath, date: Day | None = None, **options: Unpack[Options]
 ) -> tuple[Floats, Floats]:
     """Maturities and proportional volatilities, as `BlackDermanToy` takes them in `yield_vol`."""
-    options = checked(options)
-    with opened(path) as source:
-        quotes = choose_sheet(source, options, ["volatility"])
-        if has(quotes.header, "rate") and not (
-            has(quotes.header, "volatility") or options.get("column")
-        ):
-            raise InputError(
-                f"{quotes.header!r} names no volatility. Give {flag('column', 'NAME')}."
-            )
-        texts = [quotes.header, quotes.table.title]
-        vols = decimals(quotes.entries, options.get("unit"), texts, _black_unit)
-        entries = one_day(_positive(quotes.entries.assign(value=vols.values)), date, options)
+    vols = inspect_yield_vols(path, date, **options)
+    return vols.index.to_numpy(), vols.to_numpy()
+
+
+def inspect_yield_vols(
+    path: FilePath, date: Day | None = None, **options: Unpack[Options]
+) -> "pd.Series[float]":
+    """`read_yield_vols` as a Series, whose `attrs` say which file it was and how it was read."""
+    with opened(path, options, date) as source:
+        quotes, options = choose_sheet(source, ["volatility"]), source.options
+        header, texts = quotes.header, [quotes.header, quotes.table.title]
+        if has(header, "rate") and not (has(header, "volatility") or options.get("column")):
+            raise InputError(f"{header!r} names no volatility. Give {flag('column', 'NAME')}.")
+        found = decimals(quotes.entries, options.get("unit"), texts, _black_unit)
+        entries = one_day(_positive(quotes.entries.assign(value=found.values)), source.day)
         given = without_repeats(entries, ["maturity"], options.get("duplicates"))
-    given = given.sort_values("maturity")
-    return given["maturity"].to_numpy(), given["value"].to_numpy()
+    vols, day = given.set_index("maturity")["value"].sort_index(), given["day"].iloc[0]
+    vols.attrs = source.record(
+        f"{len(vols)} quotes. Date: {'none in the file' if pd.isna(day) else day.date()}. Unit: "
+        f"{found.unit} ({found.reason}). Missing quotes skipped: {entries['value'].isna().sum()}.",
+        *quotes.table.notes,
+    )
+    return vols
 
 
 def read_option_quotes(
@@ -57,9 +64,9 @@ def read_option_quotes(
     money), quote and kind: a "normal" or "black" volatility as a decimal, or a "price".
     `attrs` holds the file's name, its hash and how it was read.
     """
-    options, kind = checked(options), choice("kind", kind, _KINDS)
-    with opened(path) as source:
-        sheets = [name for name in sheet_names(source, options) if source.sheets[name]]
+    kind = choice("kind", kind, _KINDS)
+    with opened(path, options) as source:
+        sheets, options = list(source.sheets), source.options
         if len(sheets) != 1:
             raise InputError(f"which of the sheets {sheets}? Give {flag('sheet', 'NAME')}.")
         rows, name = source.sheets[sheets[0]], f"{sheets[0]} {source.name}"
@@ -75,11 +82,11 @@ def read_option_quotes(
         entries = _positive(entries.assign(value=values))
         given = without_repeats(entries, _TERMS, options.get("duplicates"))
     quotes = given[_TERMS].assign(quote=given["value"], kind=kind).reset_index(drop=True)
-    how = f"{len(quotes)} quotes. Kind: {kind} ({reason}). Unit: {unit}."
-    description = " ".join(
-        [how, f"Missing quotes skipped: {np.isnan(values).sum()}.", *table.notes]
+    quotes.attrs = source.record(
+        f"{len(quotes)} quotes. Kind: {kind} ({reason}). Unit: {unit}.",
+        f"Missing quotes skipped: {np.isnan(values).sum()}.",
+        *table.notes,
     )
-    quotes.attrs = {"name": source.name, "sha256": source.sha256, "description": description}
     return quotes
 
 
@@ -87,7 +94,7 @@ def _matrix(rows: list[Row], name: str) -> tuple[pd.DataFrame, str, Table] | Non
     """Expiries down and tenors across, if that is the sheet's layout."""
     top = next((i for i, row in enumerate(rows) if sum(map(cells.is_value, row.cells)) > 1), 0)
     names, above = rows[top].cells, [cell for row in rows[:top] for cell in row.cells]
-    tenors = {k: t for k, text in enumerate(names) if (t := cells.tenor(text))}
+    tenors = [k for k, text in enumerate(names) if cells.tenor(text)]
     key = next((k for k in range(len(names)) if k not in tenors), None)
     # Under a row that names its columns, a row of tenors is a quote and not a header.
     named = [sum(bool(which([cell], _COLUMN_WORDS)) for cell in row.cells) for row in rows[:top]]
@@ -97,13 +104,10 @@ def _matrix(rows: list[Row], name: str) -> tuple[pd.DataFrame, str, Table] | Non
     words = f"{names[key]} {table.title} {name}"
     if which([words], ("cap", "floor", "strike")) and not has(words, "swaption"):
         raise InputError("list caps one a row, under the header maturity, strike, volatility.")
-    table.keep(key, cells.tenor, list(tenors))
-    entries = [
-        (row.line, f"{row.at(key)} into {names[k]}", row.at(k), cells.tenor(row.at(key)), tenor)
-        for row in table.body
-        for k, tenor in tenors.items()
-    ]
-    frame = pd.DataFrame(entries, columns=["line", "label", "text", "expiry", "tenor"])
+    frame = table.unfold(key, cells.tenor, tenors)
+    frame["label"] = frame["row"] + " into " + frame["column"]
+    for term, axis in [("expiry", "row"), ("tenor", "column")]:
+        frame[term] = [cells.tenor(text) for text in frame[axis]]
     frame = frame.sort_values(["expiry", "tenor"], kind="stable")
     return frame.assign(instrument="swaption", strike=np.nan), names[key], table
 

@@ -4,22 +4,24 @@ import re
 
 _MATURITY = "maturit[a-zé]*|mat|tenors?|terms?|time|t|ttm|horizon|laufzeit|[ée]ch[ée]ance|plazo"
 _DATE = "dates?|datum|fecha|as ?of"
+_FACTOR = r"discount|dfs?|discountfactors?|zcb|p\(0.t\)"
 _NO_AMOUNT = r"(?<!\d)(?<!\d )"  # "up 5 bp" is no statement of the unit
 _GROUPS = {
     "key": f"{_MATURITY}|{_DATE}|expiry",
     "maturity": rf"{_MATURITY}|(?<!per )(?<!a )(?:years?|yrs|months?|weeks|days)|period|end",
     "date": _DATE,
-    "quote": "rates?|yields?|quotes?|zero|spot|par|swaps?|discount|df|mid|zins[a-z]*|taux|tasa",
-    "zero": "zeros?|spot|zerorates?",
-    "par": "par|swaps?|ois|cmt|constant maturity|ytm|yields? to maturity",
-    "discount": "discount|dfs?|discountfactors?|factors?|prices?",
+    "quote": f"rates?|yields?|quotes?|zero|spot|par|swaps?|mid|zins[a-z]*|taux|tasa|{_FACTOR}",
+    "zero": "zeros?|spot|zerorates?|spotrates?|zc",
+    "par": "par(?:yield|rate)?|swap(?:s|rate)?|ois|cmt|constant maturity|ytm|yields? to maturity",
+    "discount": f"{_FACTOR}|factors?|prices?",
     "forward": "forwards?(?! looking)|fwds?",
     "rate": "rates?|yields?",
     "yield": "yields?",
     "swap": "swaps?|ois",
     "market": "quotes?",
+    "said par": "(?<!not )par (?:yields?|rates?)",
     "short end": "short end",
-    "percent": _NO_AMOUNT + "(?:%|percent(?:age)?|per cent|pct)",
+    "percent": _NO_AMOUNT + "(?:%|percent(?:age)?|per cent|pct|prozent)",
     "decimal": "decimals?(?! (?:places?|points?|commas?))",
     "bp": _NO_AMOUNT + "(?:bps?|basis points?)",
     "volatility": "vols?|volatilit[a-zé]*|sigma",
@@ -46,8 +48,8 @@ _PATTERNS = {
 
 
 def plain(text: str) -> str:
-    """Lower case, with the joints of `zero_rate` and `semi-annual` as spaces."""
-    return re.sub("[_-]", " ", text.lower())
+    """Lower case, with the joints of `zero_rate`, `ParYield` and `semi-annual` as spaces."""
+    return re.sub("[_-]|(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower()
 
 
 def has(text: str, group: str) -> bool:
