@@ -3,6 +3,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -34,6 +35,13 @@ def test_the_classic_tree() -> None:
     tree = CLASSIC.tree(5, 5)
     for i, rates in enumerate([[10], [9.79, 14.32], [9.76, 13.77, 19.42]]):
         assert 100 * tree.rates(i) == pytest.approx(rates, abs=0.005)
+
+
+def test_a_pair_may_be_a_dict_a_series_or_an_iterator() -> None:
+    maturities, vols = CLASSIC.yield_vol
+    by_maturity = dict(zip(maturities, vols, strict=True))
+    for pair in (by_maturity, pd.Series(by_maturity), iter([maturities, vols])):
+        assert BlackDermanToy(CLASSIC.curve, yield_vol=pair) == CLASSIC
 
 
 def test_the_hedging_lectures_drifts() -> None:

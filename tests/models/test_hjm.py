@@ -143,3 +143,9 @@ def test_too_large_a_tree_points_to_monte_carlo(factors, steps):
 def test_bad_vols(given, message):
     with pytest.raises(InputError, match=message):
         HJM(CURVE, given)
+
+
+def test_vols_may_come_in_any_collection():
+    factors = (vols.Constant(0.01), vols.Exponential(0.01, 0.5))
+    for given in (iter(factors), np.array(factors)):
+        assert HJM(CURVE, given).vols == factors

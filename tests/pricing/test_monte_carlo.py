@@ -111,6 +111,23 @@ def test_exploding_paths_are_reported_and_kept():
     assert monte_carlo(ZeroBond(20), capped, 4000, 40).exploded == 0
 
 
+@pytest.mark.parametrize("vol", [vols.Proportional(3), lambda t, T, f, r: 3 * f])
+def test_a_violent_explosion_is_counted_and_does_not_overflow(vol):
+    with pytest.warns(RuntimeWarning, match="exploded"):
+        wild = monte_carlo(ZeroBond(20), HJM(CURVE, [vol]), 1000, 80)
+    assert wild.exploded > 900
+    assert 0 < wild.value < 100
+
+
+def test_a_seed_is_whatever_numpy_takes():
+    seeded, drawn, fresh, again = (
+        monte_carlo(CALL, HULL_WHITE, 1000, 1, seed)
+        for seed in (7, np.random.default_rng(7), None, None)
+    )
+    assert seeded == drawn
+    assert fresh != again
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -30,8 +30,9 @@ class BlackDermanToy(Model):
     """Give `sigma` or `yield_vol`, as annual volatilities of a logarithm.
 
     `sigma` is the short rate's, a number or a function of time. `yield_vol` is that of today's
-    zero yields: a number, a function of maturity, or a pair (maturities, volatilities), which is
-    joined by straight lines, is flat before the first maturity and ends at the last.
+    zero yields: a number, a function of maturity, or a pair (maturities, volatilities). A pair,
+    which may also come as a dict or a Series, is joined by straight lines, is flat before the
+    first maturity and ends at the last.
 
     A yield volatility κ means ½·ln(y_u / y_d) = κ·√Δt after the first step. Yields compound once
     a step, like the tree's rates: annually at annual steps, and continuously in the limit.
@@ -62,7 +63,10 @@ class BlackDermanToy(Model):
         times: ArrayLike | None = None,
         compounding: str = "periodic",
     ) -> BinomialTree:
-        """The binomial tree, discounting by 1/(1 + r·Δt), or by exp(−r·Δt) if "continuous"."""
+        """The binomial tree, discounting by 1/(1 + r·Δt), or by exp(−r·Δt) if "continuous".
+
+        The longest step spaces all the nodes, so shorter steps add dates but no accuracy.
+        """
         dates = tree_times(horizon, steps, times)
         checks.choice("compounding", compounding, ("periodic", "continuous"))
         longest, up = even_odds(dates)
@@ -121,13 +125,14 @@ class BlackDermanToy(Model):
 
 
 def _pair(value: Any) -> Pair:
-    if len(value) != 2 or not all(np.iterable(part) for part in value):
+    parts = list(zip(*value.items(), strict=True) if hasattr(value, "items") else value)
+    if len(parts) != 2 or not all(np.iterable(part) for part in parts):
         raise InputError(
             "yield_vol must be a number, a function of maturity or a pair "
             f"(maturities, volatilities), not {value!r:.60}"
         )
-    maturities = checks.numbers("yield_vol's maturities", value[0]).ravel()
-    vols = checks.numbers("yield_vol", value[1]).ravel()
+    maturities = checks.numbers("yield_vol's maturities", parts[0]).ravel()
+    vols = checks.numbers("yield_vol", parts[1]).ravel()
     if len(maturities) != len(vols):
         raise InputError(
             f"yield_vol has {len(maturities)} maturities and {len(vols)} volatilities; "

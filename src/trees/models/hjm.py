@@ -40,7 +40,7 @@ class HJM(Model, Gaussian):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        vols = self.vols if isinstance(self.vols, Sequence) else [self.vols]
+        vols = list(self.vols) if np.iterable(self.vols) else [self.vols]
         if not vols:
             raise InputError("vols is empty; give one function vol(t, T, f, r) for each factor")
         self._keep(vols=tuple(_checked(f"vols[{k}]", vol) for k, vol in enumerate(vols)))
@@ -222,7 +222,7 @@ def _checked(name: str, vol: Any) -> Any:
         vol = UserFunction(name, vol)
         try:
             size = vol(*np.array([[0.01], [0.02], [0.03], [0.03]])).item()
-        except TypeError as error:
-            raise InputError(f"{name} must be a function vol(t, T, f, r): {error}") from error
+        except InputError as error:
+            raise InputError(f"{error}; write it as vol(t, T, f, r)") from error
         checks.volatility(name, abs(size))
     return vol

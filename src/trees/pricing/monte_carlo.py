@@ -26,13 +26,14 @@ from trees.pricing.rollback import require
 MAX_DATES = 4_000
 MAX_MOVES = 2e11  # paths × steps × maturities × factors
 EXPLODED = 10.0  # a yield of 1,000%
+WORTHLESS = 300.0  # −ln of a discounted bond; held there, it is nothing and cannot overflow
 
 
 class Estimate(NamedTuple):
     value: float
     stderr: float  # from the antithetic pairs, which are independent of each other
     paths: int
-    exploded: int  # paths whose longest yield passed 1,000%; they count in `value`
+    exploded: int  # paths whose longest yield passed 1,000% or that lost a bond; all are kept
 
 
 def monte_carlo(
@@ -40,7 +41,7 @@ def monte_carlo(
     model: Model,
     paths: int = 100_000,
     steps: int | None = None,
-    seed: int = 0,
+    seed: int | np.random.Generator | None = 0,
 ) -> Estimate:
     """The value of an instrument without early exercise under HJM, HoLee, HullWhite or G2.
 
@@ -56,8 +57,12 @@ def monte_carlo(
             "value waiting; use price(), which works back through a tree"
         )
     pairs = (checks.count("paths", paths, 4, 10**10) + 1) // 2
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"seed must be an integer from 0 up, a NumPy Generator or None, not {seed!r}"
+        ) from None
     horizon = needs.last_choice
     if steps is None:
         steps = max(40, math.ceil(4 * horizon))
@@ -72,7 +77,7 @@ def monte_carlo(
             f"{MAX_MOVES:.0e}; take fewer paths or steps"
         )
 
-    simulation, rng = _Simulation(instrument, hjm, times, ends), np.random.default_rng(seed)
+    simulation = _Simulation(instrument, hjm, times, ends)
     block = max(16, BLOCK // (2 * len(ends) * len(hjm.vols)))
     mean, squares, exploded = 0.0, 0.0, 0
     for done in range(0, pairs, block):
@@ -90,7 +95,8 @@ def monte_carlo(
     if exploded:
         warnings.warn(
             f"{exploded:,} of {2 * pairs:,} paths exploded to yields above {EXPLODED:.0%}; they "
-            "are kept in the value. Cap the vols as NearlyProportional does",
+            "are kept in the value, whose error may exceed stderr. Cap the vols as "
+            "NearlyProportional does",
             RuntimeWarning,
             stacklevel=2,
         )
@@ -130,8 +136,9 @@ class _Simulation:
                     curves[1:] += self._moves(i, curves, stopped, rng)
                 curves -= curves[0].copy()
                 if not self.gaussian:
-                    left = self.ends[-1] - self.ends[i + 1]
-                    stopped |= np.abs(curves[-1]) > EXPLODED * left
+                    left, most = self.ends[-1] - self.ends[i + 1], WORTHLESS - account
+                    stopped |= (np.abs(curves[-1]) > EXPLODED * left) | (curves.max(axis=0) > most)
+                    np.minimum(curves, most, out=curves)
         return (values[:pairs] + values[pairs:]) / 2, int(stopped.sum())
 
     def _moves(self, i: int, curves: Floats, stopped: Any, rng: np.random.Generator) -> Floats:
