@@ -1,6 +1,7 @@
 # Needs Python 3.11 or later and make. Everything else installs itself, from uv.lock.
-PYTHON ?= python3
 BIN := .venv/bin
+# An environment keeps its interpreter when the lock changes.
+PYTHON ?= $(shell test -x $(BIN)/python && echo $(BIN)/python || echo python3)
 READY := .venv/.ready
 FINANCEPY := .tools/financepy
 
