@@ -39,7 +39,7 @@ def _periods(compounding: Compounding) -> float:
 def to_continuous(rate: Any, compounding: Compounding) -> Any:
     """The continuously compounded rate that grows as `rate` does."""
     m = _periods(compounding)
-    if np.any(rate <= -m):
+    if m < math.inf and np.any(rate <= -m):
         raise InputError(f"a rate of {np.min(rate):g} loses everything in one period; check it")
     return rate if m == math.inf else m * np.log1p(rate / m)
 
@@ -73,7 +73,10 @@ class Curve:
     @classmethod
     def flat(cls, rate: float, compounding: Compounding = "continuous") -> "Curve":
         slope = to_continuous(checks.decimal_rate("rate", rate), compounding)
-        return cls(PPoly([[slope], [0.0]], [0.0, 1.0]), f"flat at {100 * rate:g}%")
+        return cls(
+            PPoly.construct_fast(np.array([[slope], [0.0]]), np.array([0.0, 1.0])),
+            f"flat at {100 * rate:g}%",
+        )
 
     @classmethod
     def from_zero_rates(

@@ -61,10 +61,10 @@ class UserFunction:
         with np.errstate(all="ignore"):
             try:
                 result = np.asarray(self.function(*arguments), dtype=float)
-            except (TypeError, ValueError):
-                # Written for one number at a time, with `if` or the math module.
-                result = np.vectorize(self.function, otypes=[float])(*arguments)
-        values, *points = np.broadcast_arrays(result, *arguments)
+                values, *points = np.broadcast_arrays(result, *arguments)
+            except (TypeError, ValueError, IndexError):
+                points = list(np.broadcast_arrays(*arguments))
+                result = values = self._on_lists(points)
         if not np.isfinite(result).all():
             i = np.argmin(np.isfinite(values))
             at = ", ".join(f"{point.flat[i]:g}" for point in points)
@@ -73,6 +73,22 @@ class UserFunction:
             self.check(self.name, float(result.min()))
             self.check(self.name, float(result.max()))
         return values
+
+    def _on_lists(self, points: list[Floats]) -> Floats:
+        """For a function written for flat arrays of one length, or for one number at a time."""
+        try:
+            flat = np.asarray(self.function(*(point.flatten() for point in points)), dtype=float)
+            return flat.reshape(points[0].shape)
+        except (TypeError, ValueError, IndexError):
+            try:
+                result: Floats = np.vectorize(self.function, otypes=[float])(*points)
+            except InputError:
+                raise
+            except (TypeError, ValueError, IndexError, ArithmeticError) as error:
+                raise InputError(
+                    f"{self.name} must take {len(points)} number(s) and give one, but: {error}"
+                ) from error
+            return result
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickle refuses a lambda, and a function defined in a notebook.

@@ -144,3 +144,17 @@ def test_instruments_can_be_pickled():
 def test_refusals(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("model", [HW, G2(Curve.flat(0.04), 0.5, 0.01, 0.05, 0.008, -0.75)])
+def test_an_earlier_entry_to_the_same_swap_adds_nothing(model):
+    # Deep in the money the two values differ by rounding noise, which must not pass for a kink.
+    once = price(Swaption("payer", 0.04, 1, 6, exercise=2), model)
+    for lag in range(20, 32):
+        twice = price(Swaption("payer", 0.04, 1, 6, exercise=[2 - lag / 365, 2]), model)
+        assert twice == pytest.approx(once, abs=2e-5)
+
+
+def test_steps_are_about_the_total_however_many_dates_there_are():
+    monthly = Bond(0.045, 30, 12, calls={k / 12: 100 for k in range(12, 360)})
+    assert 2000 <= HW.pricing_tree(monthly.needs(), 2000).steps < 3000

@@ -44,7 +44,7 @@ class Geometry(NamedTuple):
         instead, with small probabilities of leaving them.
         """
         finest = max(finest, 3 * math.sqrt(len(decay)), 10.0)
-        spacing, ratio, spread, deviation, width, work = _lay_out(
+        spacing, ratio, spread, deviation, width, widest, work = _lay_out(
             decay,
             variance,
             np.ones(len(decay)) if stretch is None else stretch,
@@ -54,7 +54,7 @@ class Geometry(NamedTuple):
         )
         if not math.isfinite(deviation[-1]):
             raise InputError("a is so negative that the rate's variance overflows; raise it")
-        checks.affordable(2 * width.max() + 1, work)
+        checks.affordable(2 * widest + 1, work)
         return cls(spacing, ratio, spread, width, deviation)
 
     def states(self, i: int) -> Floats:
@@ -70,8 +70,8 @@ class Geometry(NamedTuple):
 @kernel
 def _lay_out(
     decay: Floats, variance: Floats, stretch: Floats, lean: float, reach: float, finest: float
-) -> tuple[Floats, Floats, Floats, Floats, Ints, float]:
-    steps, work = len(decay), 0.0
+) -> tuple[Floats, Floats, Floats, Floats, Ints, float, float]:
+    steps, widest, work = len(decay), 0.0, 0.0
     spacing, deviation = np.zeros(steps + 1), np.zeros(steps + 1)
     ratio, spread = np.ones(steps), np.zeros(steps)
     width = np.zeros(steps + 1, np.int64)
@@ -89,5 +89,5 @@ def _lay_out(
         if reach < math.inf:
             nodes = min(nodes, 3 + reach * deviation[i + 1] / (spacing[i + 1] + 1e-300))
         width[i + 1] = int(min(nodes, 1e15))
-        work += 2.0 * width[i + 1] + 1
-    return spacing, ratio, spread, deviation, width, work
+        widest, work = max(widest, nodes), work + 2 * nodes + 1
+    return spacing, ratio, spread, deviation, width, widest, work

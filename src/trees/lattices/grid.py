@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trees import checks
-from trees.checks import SAME_DATE, Floats, InputError
+from trees.checks import SAME_DATE, Floats, InputError, Ints
+from trees.lattices.compiled import kernel
 
+LN4 = math.log(4)
 SHORTEST = 1e-8  # years; even an instrument that ends today is priced on a tree with a step
 
 
@@ -79,35 +81,64 @@ def pricing_grid(
     right, and the way to a much finer spacing is by halves, which leaves no ruffle.
     """
     ends = np.array(dates)
-    lengths = ends[1:] - ends[:-1]
-    rates = variance_rate(ends[:-1] + lengths / 2)
-    total = np.append(0.0, (rates * lengths).cumsum())
-    decided = np.zeros(len(ends), bool)
-    decided[ends.searchsorted(np.array(decisions) - SAME_DATE)] = decided[0] = True
-
-    # The most variance that a step may have, from the decisions on either side of it.
-    marks, stage = np.append(total[decided], np.inf), decided[:-1].cumsum()
-    wanted = np.minimum(6 * marks[stage], 60 * (marks[stage] - marks[stage - 1]))
-    floor = total[1:] / (200 * steps)  # a finer grid costs nodes and gains nothing
-    planned = np.maximum(wanted / steps, floor) / np.maximum(rates, 1e-100)
-    planned = np.where(rates > 0, planned, np.inf).clip(max=dates[-1] / steps).clip(16 * SAME_DATE)
-    counts = np.ceil(lengths / planned - 1e-6).clip(1).astype(int)
-    checks.count("the number of steps for these dates", counts.sum())
-
-    sizes, firsts = lengths / counts, counts.cumsum() - counts
-    begins = decided[:-1].copy()
-    begins[1:] |= rates[1:] != rates[:-1]
-    group = begins.cumsum() - 1
-    shared = (np.bincount(group, lengths * sizes) / np.bincount(group, lengths))[group]
-    within = np.arange(counts.sum()) - firsts.repeat(counts)
-    times = np.append(ends[:-1].repeat(counts) + within * sizes.repeat(counts), dates[-1])
-    grid = Grid(times, np.maximum(shared / sizes, 0.5).repeat(counts))
-
-    coarse, fine = (shared * rates)[:-1], np.maximum(planned * rates, floor)[1:]
-    for k in np.flatnonzero((coarse > 2 * fine) & (rates[1:] > 0))[::-1]:
-        for level in range(round(math.log(coarse[k] / fine[k], 4))):
+    rates = variance_rate((ends[:-1] + ends[1:]) / 2)
+    counts, shared, halvings = _plan(ends, np.array(decisions, float), np.array(rates), steps)
+    checks.count("the number of steps for these dates", sum(counts.tolist()))
+    grid = Grid(*_fill(ends, counts, shared))
+    for k in halvings.nonzero()[0][::-1]:
+        for level in range(halvings[k]):
             grid = _halve_spacing(grid, dates[k + 1], shared[k] / 4**level)
     return grid
+
+
+@kernel
+def _plan(ends: Floats, decisions: Floats, rates: Floats, steps: int) -> tuple[Ints, Floats, Ints]:
+    """For each interval: its steps, the step that its spacing suits, and halvings at its end."""
+    n, k = len(rates), 0
+    total, decided = np.zeros(n + 1), np.zeros(n + 1, np.int64)
+    for i in range(n + 1):
+        if i:
+            total[i] = total[i - 1] + rates[i - 1] * (ends[i] - ends[i - 1])
+        while k < len(decisions) and decisions[k] <= ends[i] + SAME_DATE:
+            decided[i], k = 1, k + 1
+
+    counts, halvings = np.zeros(n, np.int64), np.zeros(n, np.int64)
+    shared, wanted, first, squares = np.zeros(n), np.inf, 0, 0.0
+    for i in range(n):
+        if i == 0 or decided[i]:  # the variance allowed in `steps` steps, up to the next decision
+            k = i + 1
+            while k < n and not decided[k]:
+                k += 1
+            gap = max(60, len(decisions)) * (total[k] - total[i])
+            wanted = min(6 * total[k], gap) if decided[k] else np.inf
+        floor = total[i + 1] / (200 * steps)  # a finer grid costs nodes and gains nothing
+        step, length = ends[n] / steps, ends[i + 1] - ends[i]
+        if rates[i] > 0:
+            step = min(step, max(wanted / steps, floor) / rates[i])
+        step = max(step, 16 * SAME_DATE)
+        counts[i], finest = max(1, math.ceil(length / step - 1e-6)), max(step * rates[i], floor)
+        squares += length * length / counts[i]
+        if i == n - 1 or decided[i + 1] or rates[i + 1] != rates[i]:
+            for k in range(first, i + 1):
+                shared[k] = squares / (ends[i + 1] - ends[first])
+            first, squares = i + 1, 0.0
+        if i and rates[i] > 0 and shared[i - 1] * rates[i - 1] > 2 * finest:
+            halvings[i - 1] = int(math.log(shared[i - 1] * rates[i - 1] / finest * 2) / LN4)
+    return counts, shared, halvings
+
+
+@kernel
+def _fill(ends: Floats, counts: Ints, shared: Floats) -> tuple[Floats, Floats]:
+    steps = 0
+    for count in counts:
+        steps += count
+    times, stretch, n = np.zeros(steps + 1), np.zeros(steps), 0
+    for i in range(len(counts)):
+        step = (ends[i + 1] - ends[i]) / counts[i]
+        for k in range(counts[i]):
+            times[n], stretch[n], n = ends[i] + k * step, max(shared[i] / step, 0.5), n + 1
+    times[n] = ends[-1]
+    return times, stretch
 
 
 def _halve_spacing(grid: Grid, date: float, step: float) -> Grid:

@@ -19,7 +19,7 @@ def corrected_maximum(a: Floats, b: Floats, lines: int) -> Floats:
     gain, out = np.empty(len(a)), np.empty(len(a))
     for n in range(len(a)):
         gain[n] = a[n] - b[n]
-        out[n] = b[n] if gain[n] < 0 else a[n]
+        out[n] = a[n] if gain[n] >= 0 else b[n] if gain[n] < 0 else np.nan
     length, stride, count, jump = columns, 1, lines, columns
     if lines > 1 and _steeper_across(gain, lines, columns):
         length, stride, count, jump = lines, columns, columns, 1
@@ -43,8 +43,9 @@ def _corrections(f0: float, f1: float, f2: float, f3: float) -> tuple[float, flo
     """What to add at nodes 1 and 2, for a gain that rises through zero between them."""
     square, cube = (f0 + f2) / 2 - f1, (f3 - f0) / 6 + (f1 - f2) / 2
     linear = f2 - f1 - square - cube
-    if 2 * abs(square) + 6 * abs(cube) > 2 * (f2 - f1):
-        # Not a smooth crossing: a jump, or rounding noise where the two values are equal.
+    if not abs(square) + 2 * abs(cube) < 0.9 * (f2 - f1):
+        # The slope may vanish, so this is no smooth crossing: it is a jump, or rounding noise
+        # where the two values are equal.
         return 0.0, 0.0
     s = f1 / (f1 - f2)
     slope = f2 - f1

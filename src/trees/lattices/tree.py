@@ -6,6 +6,7 @@ from the lowest rate to the highest.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -118,18 +119,18 @@ class Tree(ABC):
         scales: Floats = self.curve.discount(maturities) / (shapes @ self.node_prices(self.steps))
         return shapes * scales[:, None]
 
-    def locate(self, times: ArrayLike) -> list[int]:
+    def locate(self, times: float | Sequence[float]) -> list[int]:
         """The step of each time. A time between two steps is refused, never moved."""
-        wanted = np.array(times, dtype=float, ndmin=1)
-        steps = np.minimum(self.times.searchsorted(wanted - SAME_DATE), self.steps)
-        missing = ~(np.abs(self.times[steps] - wanted) <= SAME_DATE)
-        if missing.any():
-            raise InputError(
-                f"time {wanted[missing][0]:.10g} is not a date of this tree, which has "
-                f"{self.steps} steps to {self.times[-1]:g}; build it with times=[…] that include "
-                "that date, or price on the model, which does so itself"
-            )
-        return list(steps.tolist())
+        times = [times] if isinstance(times, float | int) else times
+        steps = self.times.searchsorted([t - SAME_DATE for t in times]).tolist()
+        for i, t in zip(steps, times, strict=True):
+            if i > self.steps or self.times.item(i) > t + SAME_DATE:
+                raise InputError(
+                    f"time {t:.10g} is not a date of this tree, which has {self.steps} steps to "
+                    f"{self.times[-1]:g}; build it with times=[…] that include that date, or price "
+                    "on the model, which does so itself"
+                )
+        return list(steps)
 
     def present_values(self, i: int, times: Floats, amounts: Floats, spread: float = 0) -> Floats:
         """The value at each node of step i of `amounts` paid at increasing `times`.
@@ -139,7 +140,7 @@ class Tree(ABC):
         if spread:
             amounts = amounts * np.exp(-spread * (times - self.times[i]))
         inside = int(times.searchsorted(self.times[-1] + SAME_DATE))
-        steps = self.locate(times[:inside]) if inside else []
+        steps = self.locate(times[:inside].tolist()) if inside else []
         if inside < len(times):
             step, values = self.steps, (amounts[inside:] @ self.beyond(times[inside:]))[None]
         else:

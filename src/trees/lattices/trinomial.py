@@ -53,12 +53,15 @@ class TrinomialTree(Tree):
             self.geometry = shape = Geometry.build(decay, variance, lean, reach, finest, stretch)
             self._lattice = lattice = np.zeros((6, len(times)))
             lattice[0], lattice[1, :-1], lattice[2, :-1] = shape[:3]
-            lattice[3:5, :-1] = [np.diff(times), 0 * decay] if weights is None else weights
+            if weights is None:
+                lattice[3, :-1] = times[1:] - times[:-1]
+            else:
+                lattice[3:5, :-1] = weights
             shares, cut = kernels.forward(
                 np.ones(1), 0, self.steps, lattice, shape.width, lognormal, logs[:-1] - logs[1:]
             )
             reach *= 1.3
-        if not (math.isfinite(cut) and np.isfinite(lattice).all() and lattice[5, :-1].all()):
+        if not math.isfinite(cut + shares.sum()):
             raise InputError(
                 f"the tree's rates overflow before time {times[-1]:g}; lower sigma or raise a"
             )

@@ -22,9 +22,9 @@ ONE = U(1)
 
 
 @kernel
-def _branch(mean: float, spread: float, width: int) -> tuple[int, float, float, float]:
+def _branch(mean: float, spread: float, width: int) -> tuple[float, float, float, float]:
     """The middle child, the down and up probabilities, and how far the mean was missed."""
-    middle = min(int(abs(mean) + 0.5), width - 1) * (1 if mean > 0 else -1)
+    middle = min(max(np.rint(mean), 1.0 - width), width - 1.0)
     # Only the edge of a trimmed lattice is cut short, and the caller bounds its weight.
     limit = math.sqrt(1 - spread) - 1e-15
     offset = min(max(mean - middle, -limit), limit)
@@ -40,7 +40,7 @@ def branches(means: Floats, spread: float, width: int) -> tuple[Ints, Floats]:
     for n in range(len(means)):
         middle, down, up, _ = _branch(means[n], spread, width)
         for k in range(3):
-            children[n, k] = width + middle + k - 1
+            children[n, k] = width + int(middle) + k - 1
         probabilities[n, 0], probabilities[n, 1], probabilities[n, 2] = down, 1 - down - up, up
     return children, probabilities
 
@@ -129,7 +129,7 @@ def _push(
     for k in range(run + 1, width + 1):
         middle, inward, outward, missed = _branch(k * ratio, spread, next_width)
         for side in (-1, 1):
-            weight, child = q[mid + side * k], mid + side * middle
+            weight, child = q[mid + side * k], mid + side * int(middle)
             out[child - side] += weight * inward
             out[child] += weight * (1 - inward - outward)
             out[child + side] += weight * outward
@@ -228,7 +228,7 @@ def backward(
             middle, inward, outward, _ = _branch(k * ratio, spread, width[i + 1])
             for row in range(rows):
                 for side in (-1, 1):
-                    node, child = mid + side * k, mid + side * middle
+                    node, child = mid + side * k, mid + side * int(middle)
                     mean = (1 - inward - outward) * v[row, child]
                     mean += inward * v[row, child - side] + outward * v[row, child + side]
                     out[row, node] = scale * discounts[node] * mean
@@ -256,44 +256,47 @@ def sweep(
         here, there = 2 * wv + 1, 2 * next_v + 1
         out = np.zeros((len(values), (2 * next_u + 1) * there if ahead else (2 * wu + 1) * here))
         leaving, arriving, line = np.empty(here), np.empty(there), np.empty(there)
-        for n in range(here):
-            leaving[n] = math.exp(-table[5, i] * (n - wv))
-        for n in range(there):
-            arriving[n] = math.exp(-table[7, i] * (n - next_v))
-        ratio, spread, total = table[1, i], table[3, i], 0.0
+        numbers, next_numbers = _tables(wv)[0], _tables(next_v)[0]
+        _exponentials(leaving, numbers, table[5, i], wv, wv)
+        _exponentials(arriving, next_numbers, table[7, i], next_v, next_v)
+        ratio, spread, tilt, total = table[1, i], table[3, i], math.exp(-table[6, i]), 0.0
+        middles, downs, ups, misses = np.empty(here), np.empty(here), np.empty(here), np.empty(here)
         for u in range(-wu, wu + 1):
             middle, a, c, lost = _branch(u * table[0, i], table[2, i], next_u)
-            tilt = math.exp(-table[6, i])
             b = table[9, i] * math.exp(-table[4, i] * u - table[6, i] * middle)
             a, b, c = a * b / tilt, (1 - a - c) * b, c * b * tilt
-            source, target = U((u + wu) * here), U((middle + next_u) * there)
-            offset = table[8, i] * u - ratio * wv
+            source, target = U((u + wu) * here), U((int(middle) + next_u) * there)
+            offset, gap = table[8, i] * u, U(there)
+            for n in range(U(here)):
+                middle, downs[n], ups[n], misses[n] = _branch(
+                    offset + ratio * numbers[n], spread, next_v
+                )
+                middles[n] = middle + next_v
             for row in range(len(values)):
-                old, new, gap = values[row], out[row], U(there)
                 if ahead:
-                    line[:] = 0
-                    for n in range(U(here)):
-                        k, down, up, missed = _branch(offset + ratio * n, spread, next_v)
-                        q, child = old[source + n] * leaving[n], U(k + next_v)
-                        line[child - ONE] += q * down
-                        line[child] += q * (1 - down - up)
-                        line[child + ONE] += q * up
-                        cut += abs(q) * (missed + lost)
                     for n in range(gap):
-                        q = line[n] * arriving[n]
-                        new[target + n - gap] += a * q
-                        new[target + n] += b * q
-                        new[target + n + gap] += c * q
-                        total += (a + b + c) * q
+                        line[n] = 0
+                    for n in range(U(here)):
+                        q, child = values[row, source + n] * leaving[n], U(np.int32(middles[n]))
+                        line[child - ONE] += q * downs[n]
+                        line[child] += q * (1 - downs[n] - ups[n])
+                        line[child + ONE] += q * ups[n]
+                        cut += abs(q) * (misses[n] + lost)
+                    for n in range(gap):
+                        line[n] *= arriving[n]
+                        total += (a + b + c) * line[n]
+                    for weight, begin in ((a, target - gap), (b, target), (c, target + gap)):
+                        for n in range(gap):
+                            out[row, begin + n] += weight * line[n]
                 else:
                     for n in range(gap):
-                        mean = a * old[target + n - gap] + c * old[target + n + gap]
-                        line[n] = arriving[n] * (mean + b * old[target + n])
+                        mean = a * values[row, target + n - gap] + c * values[row, target + n + gap]
+                        line[n] = arriving[n] * (mean + b * values[row, target + n])
                     for n in range(U(here)):
-                        k, down, up, _ = _branch(offset + ratio * n, spread, next_v)
-                        child = U(k + next_v)
-                        mean = down * line[child - ONE] + up * line[child + ONE]
-                        new[source + n] = leaving[n] * (mean + (1 - down - up) * line[child])
+                        child = U(np.int32(middles[n]))
+                        mean = downs[n] * line[child - ONE] + ups[n] * line[child + ONE]
+                        mean += (1 - downs[n] - ups[n]) * line[child]
+                        out[row, source + n] = leaving[n] * mean
         if len(drops):
             table[9, i] = math.exp(-drops[i]) / total
             for n in range(out.shape[1]):

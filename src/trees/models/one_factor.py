@@ -42,7 +42,8 @@ class OneFactor(Model):
         if steps is None:
             # The spacing must stay small beside the rate's spread, which mean reversion caps,
             # and must not move the longest bond by much.
-            wanted = 150 * horizon * np.abs(at(self.a, np.array(dates))).max()
+            speeds = self.a(np.array(dates)) if callable(self.a) else [self.a]
+            wanted = 150 * horizon * max(map(abs, speeds))
             if not self.lognormal:
                 t = min(horizon, needs.last / 2)
                 loadings = self.factor.loadings(t, np.array([needs.last]))

@@ -74,6 +74,8 @@ class Reversion:
 
     def variance(self, t: float) -> float:
         """Var[x(t)], seen from today."""
+        if not (callable(self.a) or callable(self.sigma)):
+            return float(self.sigma**2 * annuity(2 * self.a, t))
         return float(self.moments(np.array([0.0, t])).variance[0])
 
     def loadings(self, t: float, maturities: Floats) -> Floats:

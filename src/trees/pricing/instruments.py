@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -69,9 +70,10 @@ def checked_exercise(exercise: Any) -> Exercise:
 
 def distinct(name: str, times: ArrayLike) -> tuple[float, ...]:
     """Times from today on, sorted, with repeats dropped."""
-    ordered = np.sort(checks.numbers(name, times).ravel())
-    kept = ordered[np.diff(ordered, prepend=-np.inf) > SAME_DATE]
-    return tuple(checks.increasing(name, kept).tolist())
+    ordered = sorted(checks.numbers(name, times).ravel().tolist())
+    if not ordered or ordered[0] < 0:
+        checks.increasing(name, ordered)  # which says what is wrong
+    return (ordered[0], *(b for a, b in pairwise(ordered) if b - a > SAME_DATE))
 
 
 def exercise_needs(exercise: Exercise, payments: Sequence[float] = ()) -> Needs:

@@ -64,7 +64,7 @@ class TreeNodes(Nodes):
         return corrected_maximum(self._each(a), self._each(b), self.tree.shape(self.step)[0])
 
     def _each(self, value: Any) -> Floats:
-        if type(value) is np.ndarray and value.shape == (self.size,) and value.dtype == float:
+        if type(value) is np.ndarray and value.shape == (self.size,):
             return value
         values = np.empty(self.size)
         values[:] = value

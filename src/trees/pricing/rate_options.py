@@ -150,8 +150,8 @@ class Swaption(RateOption):
                 if on_reset
                 else (self.notional + self._amounts[k]) * nodes.zero(self.schedule[k])
             )
-            payer = floating - rows[1]
-            rows[0] = nodes.larger(payer if self.sign > 0 else -payer, rows[0])
+            swap = floating - rows[1] if self.kind == "payer" else rows[1] - floating
+            rows[0] = nodes.larger(swap, rows[0])
         if on_reset:
             rows[1] += self._amounts[k]
         return rows

@@ -62,9 +62,8 @@ def rollback(
 ) -> Floats:
     """The instrument's rows at step `stop`, with `spread` added to every rate for discounting."""
     needs = instrument.needs()
-    decisions = tree.locate(needs.decisions)
-    step = max([stop, *decisions])
-    earliest, latest = tree.times[stop] - SAME_DATE, tree.times[step] + SAME_DATE
+    step = max([stop, *tree.locate(needs.decisions[-1:])])
+    earliest, latest = tree.times.item(stop) - SAME_DATE, tree.times.item(step) + SAME_DATE
     events = set(tree.locate([t for t in instrument.dates() if earliest <= t <= latest]))
     window = range(*tree.locate(needs.window)) if needs.window else range(0)
     events.update(i for i in window if i >= stop)

@@ -51,9 +51,9 @@ def choose_quotes(path: str | None, most: int) -> pd.DataFrame:
     if len(quotes) <= most:
         return quotes
     # Thin each axis, so that what is left is still a grid of expiries by tenors.
-    kept: pd.DataFrame = quotes[quotes.expiry.isin(_spread(quotes.expiry, math.isqrt(most)))]
+    kept = quotes[quotes.expiry.isin(_spread(quotes.expiry, math.isqrt(most)))]
     kept = kept[kept.tenor.isin(_spread(kept.tenor, most // kept.expiry.nunique()))]
-    kept = kept.loc[_spread(kept.index, most)]
+    kept = kept[kept.index.isin(_spread(kept.index, most))]
     say(f"**{len(kept)} of the {len(quotes)} quotes are used**; raise `max_quotes` for more.")
     return kept.reset_index(drop=True)
 
