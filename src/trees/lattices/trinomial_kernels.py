@@ -154,7 +154,7 @@ def forward(
     then the prices come back as shares of their sum.
     """
     spacing, ratio, spread, scale = lattice[0], lattice[1], lattice[2], lattice[5]
-    fitting, mid = len(drops) > 0, width[start : stop + 1].max() + 2
+    fitting, mid = len(drops) > 0, int(width[start : stop + 1].max()) + 2
     j, levels, discounts = _tables(mid)
     q, spare = np.zeros(2 * mid + 1), np.zeros(2 * mid + 1)
     for n in range(len(prices)):
@@ -199,7 +199,7 @@ def backward(
     """Roll `values` (rows × nodes) from step `start` back to an earlier step `stop`."""
     spacing, ratios, spreads = lattice[0], lattice[1], lattice[2]
     left, right, scales = lattice[3], lattice[4], lattice[5]
-    rows, mid = len(values), width[stop : start + 1].max()
+    rows, mid = len(values), int(width[stop : start + 1].max())
     j, levels, discounts = _tables(mid)
     v, out = np.empty((rows, 2 * mid + 1)), np.empty((rows, 2 * mid + 1))
     for i in range(start, stop - 1, -1):
