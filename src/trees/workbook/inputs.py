@@ -40,7 +40,8 @@ def choose_curve(
     If it ends before `horizon`, the longest maturity that the chapter needs, it is extended.
     """
     if curve is not None:
-        reading = choose_reading(curve, date, **options)
+        reading = readers.inspect_curve(curve, date, **_options(options))
+        announce("Curve", reading.name, reading.sha256, reading.description)
         chosen = reading.curve
     elif date is not None:
         raise InputError(f"date {date} picks a day from a file; give the file too, as curve")
@@ -56,13 +57,6 @@ def choose_curve(
         f"last forward rate, {chosen.forward_rate(chosen.end):.2%}. No quote supports that part."
     )
     return chosen.extended()
-
-
-def choose_reading(path: str, date: str | None = None, **options: Any) -> "readers.Reading":
-    """`inspect_curve` with the command line's options, saying how the file was read."""
-    reading = readers.inspect_curve(path, date, **_options(options))
-    announce("Curve", reading.name, reading.sha256, reading.description)
-    return reading
 
 
 def choose_history(path: str, **options: Any) -> pd.DataFrame:
@@ -85,7 +79,7 @@ def choose_yield_vols(path: str) -> tuple[Floats, Floats]:
     """`read_yield_vols`, saying how the file was read. The curve's options do not apply to it."""
     vols = readers.inspect_yield_vols(path)
     announce("Yield volatilities", *(vols.attrs[key] for key in _RECORD))
-    return vols.index.to_numpy(), vols.to_numpy()
+    return vols.index.to_numpy(float), vols.to_numpy(float)
 
 
 def _options(own: dict[str, Any]) -> dict[str, Any]:

@@ -57,6 +57,15 @@ def file(tmp_path):
         "tenor,6M,1Y,10Y\nrate,-0.25,1.25,4.25",
         "date,tenor,rate\n2030-01-02,1Y,9\n2030-01-03,6M,-0.25\n2030-01-03,1Y,1.25\n2030-01-03,10Y,4.25",
         "Spot rates\nmonths:,6,12,120\n2030-01-03,-0.25,1.25,4.25",
+        "MaturityYears,ZeroRate\n0.5,(0.25)\n1,'1.25\n10,4.25\n1,Rates are indicative\n2030",
+        "maturity   rate\n6 Mo   -0.25 %\n1 Yr   1.25 %\n10 Yr   4.25 %",
+        "maturity,rate\n6,-0.25\n12,1.25\n120,4.25\nMaturities are in months.",
+        "tenor,unit,rate\n6,M,-0.25\n1,Y,1.25\n10,Y,4.25",
+        "tenor,date,rate\nP6M,2030-07-02,-0.25\nP1Y,2031-01-02,1.25\nP10Y,2040-01-02,4.25",
+        "maturity,0.5,1,10\nzero rate,-0.25,1.25,4.25",
+        "Spot rates\n,2030-01-03,2030-01-02\n6M,-0.25,9\n1Y,1.25,9\n10Y,4.25,9",
+        "date,zero_6M (%),zero_1Y (%),zero_10Y (%)\n2030-01-03,-0.25,1.25,4.25",
+        "Date, ZC050YR, ZC100YR, ZC1000YR,\n2030-01-03, -0.0025, 0.0125, 0.0425,",
         "maturity,rate,volatility\n0.5,-0.25,20\n1,1.25,19\n10,4.25,18",
     ],
 )
@@ -73,6 +82,15 @@ def test_spellings_give_the_same_curve(file, content):
         ("maturity,rate\n1,0.05\n5,0.25\n10,0.45", "--unit percent or --unit decimal"),
         ("maturity,rate\n1,0.01\n5,0.05\n10,0.10", "--unit"),
         ("maturity,rate\n1,-0.05\n5,-0.04\n10,-0.03", "--unit"),
+        ("maturity,rate\n1M,0.02\n3M,0.03\n6M,0.05", "--unit"),
+        ("maturity,rate\n1,0.01\n5,0.02\n10,0.05", "--unit"),
+        ("maturity,rate\n1,0.0123\n10,0.1934", "--unit"),
+        ("Date,1 Mo,1 Yr,2 Yr\n2021-01-13,0.03,0.05,0.09", "--unit"),
+        ("maturity,rate\n1,4\n2,5\nThese are par yields.", "--kind"),
+        ("Date,1 Yr,2 Yr\n23-10-09,4,5\n23-10-10,4,5", "year first"),
+        ("Date,1 Yr,2 Yr\n01/02/2030,4,5", "--date-order"),
+        ("maturity,rate\n1,4\n2,4.5 per cent", "not a number"),
+        ("t,df\n0.5,0.0425\n1,0.043", "past 100%"),
         ("maturity,rate\n1,425\n5,450", "--unit bp"),
         ("maturity,rate\n1,4.25\n2,0.043\n5,4.4", "two units"),
         ("maturity,yield\n1,4\n2,5", "--kind zero or --kind par"),
@@ -82,7 +100,7 @@ def test_spellings_give_the_same_curve(file, content):
         ("maturity,value\n1,0.96\n2,0.92", "discount factors, or rates"),
         ("maturity,forward rate\n1,4\n2,5", "forward rates"),
         ("maturity,volatility\n1,20\n2,19", "not a curve"),
-        ("maturity,rate\n1Y,4\n12M,4.1", "4 on line 2 and 4.1 on line 3.*--duplicates"),
+        ("maturity,rate\n1Y,4\n12M,4.1", "line 3.*after '4' on line 2.*--duplicates"),
         ("Date,1 Yr,1 Yr,2 Yr\n2030-01-02,4,5,6", "--duplicates"),
         ("Date,1 Yr,2 Yr\n01/02/2030,4,5\n01/03/2030,4,5", "--date-order dmy or --date-order mdy"),
         ("Date,1 Yr,2 Yr\n13/02/2030,4,5\n02/14/2030,4,5", "line 3.*order"),
@@ -129,6 +147,8 @@ def test_options_settle_the_doubts(file):
     ("head", "kind", "compounding"),
     [
         ("maturity,par_yield", "par", 2),
+        ("tenor,ParYield", "par", 2),
+        ("maturity,yield to maturity", "par", 2),
         ("Term,Quote", "par", 1),
         ("maturity,zero rate (semi-annual)", "zero", 2),
         ("Zero rates compounded annually\nmaturity,rate", "zero", 1),
@@ -141,10 +161,45 @@ def test_words_give_the_conventions(file, head, kind, compounding):
     assert (reading.kind, reading.compounding) == (kind, compounding)
 
 
+def test_columns_of_words_give_the_conventions(file):
+    reading = inspect_curve(file("t,rate,type,coupons\n1,4,par,annual\n2,5,par,annual"))
+    assert (reading.kind, reading.compounding) == ("par", 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "first"),
+    [
+        ("maturity,rate\n1,-0.65\n10,0.1", -0.0065),
+        ("Date,1 Yr,30 Yr\n2020-03-09,0.31,0.99", 0.0031),
+        ("maturity,rate\n1,0.03\n2,0.05\nRates are in percent.", 0.0003),
+        ("maturity,rate\n1,0.03\n2,0.05", 0.03),
+    ],
+)
+def test_small_numbers_with_one_sensible_unit(file, content, first):
+    assert inspect_curve(file(content)).quotes[0] == pytest.approx(first)
+
+
+@pytest.mark.parametrize("spelling", ["10/{:02}/2023", "{:02}/10/2023"])
+def test_trading_days_settle_the_order_of_dates(file, spelling):
+    def history(days):
+        return file("Date,1 Yr,2 Yr\n" + "".join(f"{spelling.format(d)},4,5\n" for d in days))
+
+    assert inspect_curve(history([3, 4, 5, 6, 11, 10, 9])).date == dt.date(2023, 10, 11)
+    with pytest.raises(InputError, match="--date-order"):  # these could be five months
+        read_curve(history([2, 3, 4, 5, 6]))
+
+
+def test_a_hint_dates_a_lone_row(file):
+    lone = file("Date,1 Yr,2 Yr\n01/02/2030,4,5")
+    assert inspect_curve(lone, "2030-02-01").date == dt.date(2030, 2, 1)
+    treasury = file("Date,3 Mo,7 Yr,20 Yr\n01/02/2030,4,4.5,5")
+    assert inspect_curve(treasury).date == dt.date(2030, 1, 2)
+
+
 def test_discount_factors_and_our_own_output(file):
     curve = read_curve(file("t,DF\n0,1\n1,1.002\n2,0.95"))
     assert curve.discount([1, 2]) == pytest.approx([1.002, 0.95])
-    again = read_curve(file(curve.to_frame().to_csv(index=False)))
+    again = read_curve(file(curve.to_frame().to_csv()))
     assert again.discount(1.5) == pytest.approx(curve.discount(1.5))
 
 
@@ -205,6 +260,22 @@ def test_workbook_sheets_and_percent_cells(tmp_path):
     book.copy_worksheet(sheet)
     book.save(path)
     with pytest.raises(InputError, match="--sheet"):
+        read_curve(path)
+
+
+@pytest.mark.parametrize(
+    ("style", "value"), [("0%", 0.003), ("0.000%", 0.003), ('0.0"%"', 0.3), ("0.0\\%", 0.3)]
+)
+def test_percent_formats_and_far_cells(tmp_path, style, value):
+    book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
+    sheet = book.active
+    sheet["Z3"], sheet["AA3"], sheet["Z4"], sheet["AA4"] = "maturity", "rate (%)", 2, value
+    sheet["AA4"].number_format = sheet["XFD9999"].number_format = style
+    book.save(path)
+    assert read_curve(path).zero_rate(2) == pytest.approx(0.003)
+    sheet["XFD9999"] = 1
+    book.save(path)
+    with pytest.raises(InputError, match="5,000,000 cells"):
         read_curve(path)
 
 

@@ -1,9 +1,11 @@
+import hashlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from trees import InputError, read_curve, read_option_quotes, read_yield_vols
+from trees.workbook import inputs, mime
 from trees.workbook.paths import folder
 
 EXAMPLES = folder("data") / "examples"
@@ -22,6 +24,16 @@ def test_one_file_gives_yields_and_their_volatilities():
     assert read_curve(EXAMPLES / "yield-volatilities.csv").discount(2) == pytest.approx(1.11**-2)
     with pytest.raises(InputError, match="names no volatility"):
         read_yield_vols(EXAMPLES / "zero-rates.csv")
+
+
+def test_a_chapter_records_its_file_of_volatilities(monkeypatch):
+    path, shown = EXAMPLES / "yield-volatilities.csv", []
+    monkeypatch.setattr(inputs, "emit", shown.append)
+    assert inputs.choose_yield_vols(str(path))[1][0] == pytest.approx(0.20)
+    record = shown[0][mime.INPUT]
+    assert record["name"] == path.name
+    assert record["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert "Unit: percent" in record["reading"]
 
 
 def test_quotes_one_a_row():

@@ -4,13 +4,7 @@
 `values` and `conventions` decide what its numbers mean. docs/input-files.md gives the rules.
 """
 
-from trees.workbook.readers.curves import (
-    Reading,
-    inspect_curve,
-    read_curve,
-    read_curves,
-    read_history,
-)
+from trees.workbook.readers.curves import inspect_curve, read_curve, read_curves, read_history
 from trees.workbook.readers.options import OPTIONS_VARIABLE
 from trees.workbook.readers.volatilities import (
     inspect_yield_vols,
@@ -20,7 +14,6 @@ from trees.workbook.readers.volatilities import (
 
 __all__ = [
     "OPTIONS_VARIABLE",
-    "Reading",
     "inspect_curve",
     "inspect_yield_vols",
     "read_curve",

@@ -15,13 +15,8 @@ _DIGITS = r"(?:\d+[.,]?\d*|[.,]\d+)"
 _NUMBER = re.compile(rf"'?([-+]?) ?({_DIGITS}(?:e[-+]?\d{{1,2}})?) ?(%|bps?)?", re.I)
 _SUFFIXES = {"%": 1e-2, "bp": 1e-4, "bps": 1e-4}
 
-_PERIODS = {
-    "d|days?": 1 / 365,
-    "w|wks?|weeks?": 7 / 365,
-    "m|mos?|mths?|months?|monate?": 1 / 12,
-    "y|yrs?|years?|jahre?": 1.0,
-}
-_SPAN = rf"({_DIGITS})[ _-]?({'|'.join(_PERIODS)})(?![a-z])\.? ?"
+_PERIODS = {"d|days?": 1 / 365, "w|wks?|weeks?": 7 / 365, "m|mos?|mths?|months?|monate?": 1 / 12}
+_SPAN = rf"({_DIGITS})[ _-]?({'|'.join(_PERIODS)}|y|yrs?|years?|jahre?)(?![a-z])\.? ?"
 TENOR = re.compile(rf"(?:{_SPAN})+")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -31,7 +26,6 @@ _DATE = re.compile(
     r"(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/., ]+|(?<=[a-z]))(\d{1,4})"
     r"(?:[ t]\d{1,2}:\d\d.*)?"
 )
-_EXCEL_DAY_ZERO = dt.date(1899, 12, 30)
 
 
 def is_missing(text: str) -> bool:
@@ -44,6 +38,8 @@ def is_value(text: str) -> bool:
 
 def number(text: str) -> tuple[float, float] | None:
     """The number and the size of its own unit: 0.01 for `4,25%`, NaN for a bare `4.25`."""
+    if text[:1] == "(":  # an accountant's minus, but "(1)" is a footnote's mark
+        text = re.sub(r"\((\d+[.,]\d+%?)\)", r"-\1", text)
     if not (found := _NUMBER.fullmatch(text)):
         return None
     sign, digits, suffix = found.groups("")
@@ -77,18 +73,17 @@ def date(text: str) -> dict[str, dt.date] | None:
     if re.fullmatch(r"(19|20)\d{6}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     elif re.fullmatch(r"[2-6]\d{4}", text):  # a spreadsheet's serial day, 1954 to 2091
-        text = str(_EXCEL_DAY_ZERO + dt.timedelta(int(text)))
+        text = str(dt.date(1899, 12, 30) + dt.timedelta(int(text)))
     if not (found := _DATE.fullmatch(text.lower())):
         return None
     first, mark, second, third = found.groups()
+    readings = [(third, second, first), (third, first, second)]
     if len(first) == 4 and first.isdigit():
         readings = [(first, second, third)] * 2
-    else:
-        readings = [(third, second, first), (third, first, second)]
-        if first.isalpha():
-            readings[0] = readings[1]
-        elif second.isalpha() or (mark[0] == "." and int(second) <= 12):  # dots are day-first
-            readings[1] = readings[0]
+    elif first.isalpha():
+        readings[0] = readings[1]
+    elif second.isalpha() or (mark[0] == "." and int(second) <= 12):  # dots are day-first
+        readings[1] = readings[0]
     days = {}
     for order, (y, m, d) in zip(("dmy", "mdy"), readings, strict=True):
         with suppress(ValueError):

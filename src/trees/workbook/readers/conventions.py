@@ -7,10 +7,13 @@ import numpy as np
 from trees.checks import Floats, InputError
 from trees.workbook.readers.layout import Quotes
 from trees.workbook.readers.options import CURVE_KINDS, flag
-from trees.workbook.readers.values import Decimals, decimals, numbers, rate_unit
+from trees.workbook.readers.sheets import Source
+from trees.workbook.readers.values import Decimals, decimals, fault, numbers, rate_unit
 from trees.workbook.readers.words import has, plain, which
 
 _PERIODS = {"continuous": 0, "annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+# In prose a period counts only beside "compounded" or "coupon": "annual report" does not.
+_PAYING = re.compile(r"(?:\w+ ){0,2}(?:compound|coupon|fixed|equivalent)\w*:?(?: \w+){0,2}")
 
 
 def rates(quotes: Quotes, unit: str | None) -> Decimals:
@@ -31,10 +34,8 @@ def rates(quotes: Quotes, unit: str | None) -> Decimals:
     found = decimals(quotes.entries, unit, [quotes.header, quotes.table.title], by_size)
     if np.nanmax(np.abs(found.values)) > 1:
         entry = quotes.entries.iloc[int(np.nanargmax(np.abs(found.values)))]
-        raise InputError(
-            f"line {entry['line']}, {entry['label']}: {entry['text']} ({found.unit}) is a rate "
-            f"past 100%. Mend it, or give {flag('unit', 'percent', 'bp')}."
-        )
+        mend = f"Mend it, or give {flag('unit', 'percent', 'bp')}."
+        raise fault(entry, f"({found.unit}) is a rate past 100%. {mend}")
     return found
 
 
@@ -69,10 +70,7 @@ def curve_kind(quotes: Quotes, file_name: str) -> tuple[str, str]:
                 break
             return "discount", reason
         if has(text, "forward") and text in (header, table.title):
-            raise InputError(
-                "it speaks of forward rates, which make no curve here. If the quotes are zero "
-                f"rates, par yields or discount factors, say so. {ask}"
-            )
+            raise InputError(f"forward rates make no curve. Does it hold another kind? {ask}")
         if len(named := which([text], ("zero", "par"))) == 1:
             return named[0], reason
         if named:
@@ -100,19 +98,23 @@ def _could_be_factors(quotes: Quotes) -> bool:
     return bool(np.all((-0.02 * times - 1e-4 <= logs) & (logs <= 0.25 * times + 1e-4)))
 
 
-def compounding(quotes: Quotes, kind: str, file_name: str) -> tuple[str | int, str]:
-    """How zero rates compound, or the coupons a year of par yields."""
-    prose = plain(quotes.table.title)
-    # In prose a word counts only beside "compounded" or "coupon": "annual report" does not.
-    phrases = re.findall(
-        r"(?:\w+ ){0,2}(?:compound|coupon|fixed|equivalent)\w*:?(?: \w+){0,2}", prose
-    )
-    if len(named := which([quotes.header, " ".join(phrases)], tuple(_PERIODS))) > 1:
+def compounding(quotes: Quotes, kind: str, source: Source) -> tuple[str | int, str]:
+    """How zero rates compound, or the coupons a year of par yields; and the same in words."""
+    header, prose = quotes.header, plain(quotes.table.title)
+    named = which([header, " ".join(_PAYING.findall(prose))], tuple(_PERIODS))
+    if periods := source.options.get("compounding"):
+        reason = "as asked"
+    elif len(named) > 1:
         ask = flag("compounding", *(str(_PERIODS[name] or name) for name in named))
         raise InputError(f"it speaks of {' and '.join(named)} compounding. Give {ask}.")
-    if named:
-        return _PERIODS[named[0]] or named[0], "as the file says"
-    if kind == "zero":
-        return "continuous", "assumed"
-    swaps = has(f"{quotes.header} {prose} {file_name}", "swap") or has(quotes.header, "market")
-    return (1, "assumed for swaps") if swaps else (2, "as for Treasury bonds")
+    elif named:
+        periods, reason = _PERIODS[named[0]] or named[0], "as the file says"
+    elif kind == "zero":
+        periods, reason = "continuous", "assumed"
+    else:
+        swaps = has(f"{header} {prose} {source.name}", "swap") or has(header, "market")
+        periods, reason = (1, "assumed for swaps") if swaps else (2, "as for Treasury bonds")
+    if kind == "par" and periods == "continuous":
+        raise InputError(f"par yields need coupons a year: {flag('compounding', '1', '2')}.")
+    name = next((n for n, k in _PERIODS.items() if periods in (n, k)), f"{periods} times a year")
+    return periods, f"{name} ({reason})"

@@ -14,11 +14,12 @@ from trees.curve import Curve
 from trees.workbook.readers import conventions
 from trees.workbook.readers.options import CURVE_KINDS, Options, choice, flag
 from trees.workbook.readers.sheets import Day, FilePath, Source, opened
-from trees.workbook.readers.values import choose_sheet, decimals, without_repeats
+from trees.workbook.readers.values import choose_sheet, decimals, fault, without_repeats
 from trees.workbook.readers.words import which
 
 MAX_MATURITIES = 20_000
 MAX_PAR_YIELDS = 1_000  # the bootstrap solves for all of them at once
+_A_RATE = flag("kind", "zero", "par")
 _NAMES = {"zero": "zero rates", "par": "par yields", "discount": "discount factors"}
 
 
@@ -88,17 +89,17 @@ def read_history(
     maturity keeps its name. `attrs` holds the file's name, its hash and how it was read.
     """
     with opened(path, options) as source:
-        quotes = choose_sheet(source, _wanted(kind))
+        quotes = choose_sheet(source, [choice("kind", kind, CURVE_KINDS) or "quote", "quote"])
         rates = conventions.rates(quotes, source.options.get("unit"))
         entries = _dated(quotes.entries).assign(value=rates.values)
         key = "label" if entries["maturity"].isna().all() else "maturity"
         given = without_repeats(entries, ["day", key], source.options.get("duplicates"))
     history = given.pivot(index="day", columns=key, values="value")
+    history.index.name, history.columns.name = "date", "maturity"
     first, last = (day.date() for day in history.index[[0, -1]])
-    history = history.rename_axis(index="date", columns="maturity")
     history.attrs = source.record(
-        f"{len(history):,} days from {first} to {last}, {history.shape[1]} series. Unit: "
-        f"{rates.unit} ({rates.reason}). Skipped as missing: {entries['value'].isna().sum():,}.",
+        f"{len(history):,} days from {first} to {last}, {history.shape[1]} series. {rates}",
+        f"Missing quotes skipped: {entries['value'].isna().sum():,}.",
         *quotes.table.notes,
     )
     return history
@@ -125,78 +126,52 @@ def _dated(entries: pd.DataFrame) -> pd.DataFrame:
     return entries
 
 
-def _wanted(kind: str | None) -> list[str]:
-    kind = choice("kind", kind, CURVE_KINDS)
-    return [kind, "quote"] if kind else ["quote"]
-
-
 class _CurveFile:
     """A file's quotes as decimals, with the conventions that hold on all its days."""
 
     def __init__(self, source: Source, kind: str | None) -> None:
-        self.source, self.options, options = source, source.options, source.options
-        self.quotes = quotes = choose_sheet(source, _wanted(kind))
+        self.source, options, kind = source, source.options, choice("kind", kind, CURVE_KINDS)
+        quotes = choose_sheet(source, [kind or "quote", "quote"])
         if quotes.entries["day"].notna().any() and quotes.entries["maturity"].nunique() < 2:
-            raise InputError(
-                "it is the history of one rate, not a curve. Give a file with several "
-                "maturities, or read this one with read_history."
-            )
-        self.kind, reason = (
-            (kind.lower(), "as asked") if kind else conventions.curve_kind(quotes, source.name)
-        )
+            raise InputError("it is the history of one rate, not a curve. Use read_history.")
+        self.kind, why = (kind, "as asked") if kind else conventions.curve_kind(quotes, source.name)
         if (named := which([quotes.header], CURVE_KINDS)) and self.kind not in named:
-            reason += f", though the header says {quotes.header!r}"
-        self.how = [f"Kind: {_NAMES[self.kind]} ({reason})."]
+            why += f", though the header says {quotes.header!r}"
         self.compounding: str | int | None = None
         if self.kind == "discount":
-            values = decimals(quotes.entries, options.get("unit"), [], _factor_unit)
-            self.how += [f"Unit: {values.unit} ({values.reason}). Compounding: none."]
+            values, paid = decimals(quotes.entries, options.get("unit"), [], _factor_unit), "none"
         else:
-            values, reason = conventions.rates(quotes, options.get("unit")), "as asked"
-            self.compounding = options.get("compounding")
-            if not self.compounding:
-                self.compounding, reason = conventions.compounding(quotes, self.kind, source.name)
-            if self.kind == "par" and self.compounding == "continuous":
-                raise InputError(
-                    f"par yields need coupons a year: {flag('compounding', '1', '2')}."
-                )
-            names = {1: "annual", 2: "semiannual", 4: "quarterly", "continuous": "continuous"}
-            name = names.get(self.compounding, f"{self.compounding} times a year")
-            self.how += [f"Unit: {values.unit} ({values.reason}). Compounding: {name} ({reason})."]
-        self.unit = values.unit
+            values = conventions.rates(quotes, options.get("unit"))
+            self.compounding, paid = conventions.compounding(quotes, self.kind, source)
+        self.how = f"Kind: {_NAMES[self.kind]} ({why}). {values} Compounding: {paid}."
+        self.unit, self.notes = values.unit, quotes.table.notes
         self.entries = quotes.entries.assign(value=values.values).round({"maturity": 12})
 
     def reading(self, entries: pd.DataFrame) -> Reading:
         """The curve of one day's entries."""
-        given = without_repeats(entries, ["maturity"], self.options.get("duplicates"))
-        given = given.sort_values("maturity")
+        keep = self.source.options.get("duplicates")
+        given = without_repeats(entries, ["maturity"], keep).sort_values("maturity")
         skipped = tuple(entries["label"][~entries["maturity"].isin(given["maturity"])])
         times, values = given["maturity"].to_numpy(), given["value"].to_numpy()
         day = None if pd.isna(given["day"].iloc[0]) else given["day"].iloc[0].date()
-        limit = MAX_PAR_YIELDS if self.kind == "par" else MAX_MATURITIES
-        if len(times) > limit:
-            raise InputError(
-                f"{len(times):,} maturities are past the limit of {limit:,}. Thin them."
-            )
-        if self.kind != "discount" and not self.options.get("unit"):
+        if len(times) > (most := MAX_PAR_YIELDS if self.kind == "par" else MAX_MATURITIES):
+            raise InputError(f"{len(times):,} maturities pass the limit of {most:,}. Thin them.")
+        if self.kind != "discount" and not self.source.options.get("unit"):
             _refuse_mixed_units(given)
         sentences = [
             f"{len(times)} quotes from {times[0]:.4g} to {times[-1]:.4g} years.",
             f"Date: {day or 'none in the file'}.",
-            *self.how,
+            self.how,
             *[f"Skipped as missing: {', '.join(skipped)}."] * bool(skipped),
-            *self.quotes.table.notes,
+            *self.notes,
         ]
         if len(given) + len(skipped) < len(entries):
-            sentences.append(
-                f"Repeated maturities: kept the {self.options.get('duplicates', 'first')}."
-            )
+            sentences.append(f"Repeated maturities: kept the {keep or 'first'}.")
         try:
             curve = self._curve(times, values)
         except InputError as error:
-            raise InputError(
-                f"as {_NAMES[self.kind]}{f' on {day}' if day else ''}, {error}"
-            ) from None
+            when = f" on {day}" if day else ""
+            raise InputError(f"as {_NAMES[self.kind]}{when}, {error}") from None
         description = " ".join(sentences)
         return Reading(
             replace(curve, description=f"{self.source.name}: {description}"),
@@ -207,7 +182,7 @@ class _CurveFile:
     def _curve(self, times: Floats, values: Floats) -> Curve:
         if self.compounding is None:
             if (values < 0.9 * np.exp(-times)).any():
-                raise InputError(f"they imply rates past 100%. Give {flag('kind', 'zero', 'par')}.")
+                raise InputError(f"they imply rates past 100%. Give {_A_RATE}.")
             return Curve.from_discount_factors(times, values)
         if self.kind == "par":
             return Curve.from_par_yields(times, values, int(self.compounding))
@@ -216,9 +191,7 @@ class _CurveFile:
 
 def _factor_unit(factors: Floats) -> str:
     if 2 < factors.max() < 50:
-        raise InputError(
-            f"{factors.max():g} is no discount factor. Give {flag('kind', 'zero', 'par')}."
-        )
+        raise InputError(f"{factors.max():g} is no discount factor. Give {_A_RATE}.")
     return "percent" if factors.max() >= 50 else "decimal"
 
 
@@ -228,8 +201,5 @@ def _refuse_mixed_units(day: pd.DataFrame) -> None:
     low, high = np.minimum(rates[:-1], rates[1:]), np.maximum(rates[:-1], rates[1:])
     if (mixed := (high > 0.02) & (np.abs(100 * low - high) < 0.25 * high)).any():
         a, b = (day.iloc[int(mixed.argmax()) + k] for k in (0, 1))
-        raise InputError(
-            f"line {a['line']} has {a['text']} for {a['label']} and line {b['line']} has "
-            f"{b['text']} for {b['label']}, which look like two units. Write all in one, or "
-            f"confirm it with {flag('unit', 'percent', 'decimal')}."
-        )
+        mend = f"Write all in one, or confirm it with {flag('unit', 'percent', 'decimal')}."
+        raise fault(a, f"and {b['text']!r} for {b['label']} look like two units. {mend}")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,39 +35,35 @@ class Table:
         """The columns whose names hold a word of a group in `words`."""
         return [k for k, name in enumerate(self.names) if has(name, group)]
 
-    def keep(self, key: int, parse: Callable[[str], Any], values: Sequence[int]) -> None:
-        """Keep the rows with a date or maturity in column `key`; refuse to lose any other quote."""
+    def unfold(self, key: int, parse: Callable[[str], Any], values: list[int]) -> pd.DataFrame:
+        """The cells of the columns `values`, one a row, with their line, row name and column name.
+
+        Only rows with a date or maturity in column `key` are kept. No other quote is lost unsaid.
+        """
         good = [parse(row.at(key)) is not None for row in self.body]
         end = len(good)
         while end and (not good[end - 1] or _is_note(self.body[end - 1], values[0])):
             end -= 1
         width = max((k + 1 for k, name in enumerate(self.names) if name), default=0)
         for i, row in enumerate(self.body):
+            name = row.at(key)
             if i < end and good[i]:
                 self._check_width(row, values, width)
-            elif any(cells.is_value(row.at(k)) for k in values):
-                if all(self.names[k].startswith(row.at(k)) for k in (key, *values)):
-                    continue  # the header again
+            elif not all(self.names[k].startswith(row.at(k)) for k in (key, *values)):  # a header
                 numeric = any(cells.number(row.at(k)) for k in values)
-                if i < end or (numeric and re.match(r"-?\d", row.at(key))):
-                    like = "2023-10-10" if parse is cells.date else "6M"
-                    what = "date" if parse is cells.date else "maturity"
-                    raise InputError(
-                        f"line {row.line}: {row.at(key)!r} is no {what}. Write it like {like}."
-                    )
-                if numeric:
-                    self.notes.append(f"Ignored line {row.line} ({row.at(key)}).")
+                inside = i < end and any(cells.is_value(row.at(k)) for k in values)
+                if inside or (numeric and re.match(r"-?\d", name)):
+                    what = "date, like 2023-10-10" if parse is cells.date else "maturity, like 6M"
+                    raise InputError(f"line {row.line}: {name!r} is no {what}. Mend it.")
+                if numeric or good[i]:
+                    self.notes.append(f"Ignored line {row.line} ({name}).")
         self.footer = _words(self.body[end:])
         self.body = [row for row, ok in zip(self.body[:end], good, strict=False) if ok]
-
-    def unfold(self, key: int, parse: Callable[[str], Any], columns: list[int]) -> pd.DataFrame:
-        """A grid's cells one a row: their line, the names of their row and column, their text."""
-        self.keep(key, parse, columns)
         entries = {
-            "line": np.repeat([row.line for row in self.body], len(columns)),
-            "row": [row.at(key) for row in self.body for _ in columns],
-            "column": [self.names[k] for k in columns] * len(self.body),
-            "text": [row.at(k) for row in self.body for k in columns],
+            "line": np.repeat([row.line for row in self.body], len(values)),
+            "row": [row.at(key) for row in self.body for _ in values],
+            "column": [self.names[k] for k in values] * len(self.body),
+            "text": [row.at(k) for row in self.body for k in values],
         }
         return pd.DataFrame(entries, dtype=object)
 
@@ -82,8 +78,7 @@ class Table:
             )
 
 
-@dataclass
-class Quotes:
+class Quotes(NamedTuple):
     """A table's quotes as text. `entries` has the columns line, day, label, maturity and text."""
 
     entries: pd.DataFrame
@@ -111,18 +106,12 @@ def find_quotes(rows: list[Row], source: Source, wanted: Sequence[str]) -> Quote
     if "day" not in entries:
         entries["day"] = pd.NaT
         return quotes
-    firsts = entries.drop_duplicates("day")
-    lines = dict(zip(firsts["day"].tolist(), firsts["line"].tolist(), strict=True))
+    lines = dict(entries[["day", "line"]].drop_duplicates("day").to_numpy())
     order = source.options.get("date_order")
-    if (
-        not order
-        and len(lines) == 1
-        and len(set((both := cells.date(min(lines)) or {}).values())) > 1
-    ):
-        # One day has one curve in either order, so weaker evidence will do for its date.
-        treasury = "mdy" if {"3 Mo", "7 Yr", "20 Yr"} <= set(years) else None
-        order = next((each for each in both if both[each] == source.day), treasury)
-        table.notes.append(f"Took {min(lines)} to be in the order {order}.")
+    if len(lines) == 1 and not order:  # one day has one curve in either order, so a hint will do
+        both = cells.date(min(lines)) or {}
+        treasury = ["mdy"] if "mdy" in both and {"3 Mo", "7 Yr", "20 Yr"} <= set(years) else []
+        order = next(iter([each for each in both if both[each] == source.day] + treasury), None)
     days = cells.dates(lines, order)
     entries["day"] = pd.DatetimeIndex(list(days.values()))[pd.factorize(entries["day"])[0]]
     return quotes
@@ -130,36 +119,29 @@ def find_quotes(rows: list[Row], source: Source, wanted: Sequence[str]) -> Quote
 
 def find_table(rows: list[Row]) -> Table:
     """The table that starts at the first row with a number beside a maturity or a date."""
-
-    def holds_quote(row: Row) -> bool:
-        return sum(map(cells.is_value, row.cells)) > 1 and any(map(cells.number, row.cells))
-
     head = rows[:_HEADER_WITHIN]
-    quoted = [i for i, row in enumerate(head) if holds_quote(row)]
+    quoted = [
+        i for i, row in enumerate(head) if row.values > 1 and any(map(cells.number, row.cells))
+    ]
     # Details of the export may hold numbers too, but then they stand above a clear header.
     headers = [has(row.at(0), "maturity") and has(row.at(1), "quote") for row in head]
     clear = headers.index(True) if any(headers) else -1
     first = next(iter([i for i in quoted if i > clear] or quoted), None)
     if first is None:
-        raise InputError(
-            "found no quotes. Give a maturity and a rate in each row, or dates down and "
-            "maturities across."
-        )
+        raise InputError("found no quotes. Give rows of maturity and rate, or dates by maturities.")
     above = [i for i in range(first) if sum(map(bool, rows[i].cells)) > 1]
     named = [i for i in above if any(has(cell, "key") for cell in rows[i].cells)]
-    worded = [i for i in above if not any(map(cells.is_value, rows[i].cells))]
+    worded = [i for i in above if not rows[i].values]
     if not (named or worded):
         return Table([""] * len(rows[first].cells), rows[first:], _words(rows[:first]))
     top = max(set(named) & set(worded) or named or worded)
     # The body may open with missing quotes. Rows before it, such as units, join the header.
-    start = next(i for i in range(top + 1, first + 1) if any(map(cells.is_value, rows[i].cells)))
+    start = next(i for i in range(top + 1, first + 1) if rows[i].values)
     names = [" ".join(row.at(k) for row in rows[top:start]) for k in range(len(rows[top].cells))]
     return Table([name.strip() for name in names], rows[start:], _words(rows[:top]))
 
 
-def pick_column(
-    table: Table, others: Sequence[int], options: Options, wanted: Sequence[str]
-) -> int:
+def pick_column(table: Table, others: list[int], options: Options, wanted: Sequence[str]) -> int:
     """The column of quotes, which is not among `others`."""
     columns = [k for k in range(len(table.names)) if k not in others]
     filled = [k for k in columns if any(cells.number(row.at(k)) for row in table.body)] or columns
@@ -169,8 +151,9 @@ def pick_column(
     else:
         groups = ([k for k in table.named(group) if k in filled] for group in wanted)
         found = next(filter(None, groups), filled)
-        if [name.lower() for name in table.names] == ["time", "discount", "zero_rate"]:
-            found = found[:1]  # as `trees curve` writes it: two forms of one curve
+        factors = [k for k in found if k not in table.named("zero")]
+        if len(factors) == 1 and has(names[factors[0]], "discount"):
+            found = factors  # of two forms of one curve, the one that needs no conventions
     if len(found) != 1:
         raise InputError(
             f"which column holds the quotes: {', '.join(map(repr, list(names.values())[:8]))}? "
@@ -205,9 +188,7 @@ def _listed(table: Table, options: Options, wanted: Sequence[str]) -> Quotes:
         passed = [[bool(test(cell)) for cell in column if cell] for column in columns]
         return [k for k, each in enumerate(passed) if sum(each) > len(each) / 2]
 
-    dated = [
-        k for k in columns_of(cells.date) if any(_is_day(table.names[k], c) for c in columns[k])
-    ]
+    dated = [k for k in columns_of(cells.date) if _is_day(table.names[k], max(columns[k]))]
     quoted, lettered = table.named("quote"), columns_of(_is_lettered)
     named = [k for k in table.named("maturity") if k not in dated]
     named = [k for k in named if k not in quoted] or named  # not "yield to maturity"
@@ -216,17 +197,14 @@ def _listed(table: Table, options: Options, wanted: Sequence[str]) -> Quotes:
     plain = [k for k in plain if table.names[k]] or plain  # an unnamed column may count the rows
     keys = named + lettered or ([] if dated or (len(plain) > 1 and quoted) else plain[:1])
     if not keys and not days:
-        raise InputError(
-            "found no maturities. Head a column 'maturity', with years (0.5) or tenors (6M), "
-            "not dates."
-        )
+        raise InputError("found no maturities. Head a column 'maturity', as 0.5 or 6M, not dates.")
     value = pick_column(table, keys + dated, options, wanted)
     key = (keys + days)[0]
     entries = table.unfold(key, cells.tenor if keys else cells.date, [value])
     entries["label"] = entries["row" if keys else "column"]
     table.unit = table.names[key] if keys else ""
     for k in columns_of(lambda cell: not cells.is_value(cell)):
-        if k != value and all(cells.tenor(f"1{cell}") for cell in columns[k]):
+        if k == key + 1 != value and all(cells.tenor(f"1{cell}") for cell in columns[k]):
             entries["label"] += [row.at(k) for row in table.body]  # the units have their own column
         elif k != value and len(said := sorted(set(columns[k]))) < 4:  # such as "type: par"
             table.title += f" {table.names[k]} {' '.join(said)}"
@@ -258,9 +236,7 @@ def _dates_down(rows: list[Row]) -> Quotes | None:
         found, words = _tenors_within(row.cells)
         # A header of bare numbers has a first cell that is none, which a row of quotes has not.
         bare = [cell for cell in found if cells.number(cell)]
-        if not dated and (
-            1 < len(bare) < len(found) or (not bare and any(map(cells.tenor, found)))
-        ):
+        if not dated and (1 < len(bare) < len(found) if bare else any(map(cells.tenor, found))):
             top, names, shared = i, found, words
     return None
 
@@ -271,20 +247,17 @@ def _tenors_within(names: list[str]) -> tuple[list[str], str]:
     rests = [cells.TENOR.sub("", each.string) for each in found if each]
     if len(rests) < 2 or len(set(rests)) > 1:
         return names, ""
-    cut = [
-        m[0].strip() if m and not cells.tenor(n) else n for m, n in zip(found, names, strict=True)
-    ]
-    return cut, rests[0]
+    pairs = zip(found, names, strict=True)
+    return [m[0].strip() if m and not cells.tenor(name) else name for m, name in pairs], rests[0]
 
 
 def _dates_across(rows: list[Row]) -> Quotes | None:
     """Maturities down and dates across, if that is the sheet's layout."""
     for i, (header, below) in enumerate(pairwise(rows[:_HEADER_WITHIN])):
         corner, *others = header.cells
-        dated = [k for k, cell in enumerate(others, 1) if _is_day("date", cell)]
-        if cells.is_value(corner) or cells.tenor(below.at(0)) is None:
-            continue
-        if dated and len(dated) == sum(map(bool, others)):
+        dated = [k for k, cell in enumerate(others, 1) if _is_day(corner, cell)]
+        heads_tenors = not cells.is_value(corner) and cells.tenor(below.at(0)) is not None
+        if heads_tenors and 0 < len(dated) == sum(map(bool, others)):
             table = Table(header.cells, rows[i + 1 :], _words(rows[:i]), unit=corner)
             entries = table.unfold(0, cells.tenor, dated)
             entries = entries.rename(columns={"row": "label", "column": "day"})
@@ -303,8 +276,7 @@ def _is_day(name: str, text: str) -> bool:
 
 def _is_note(row: Row, value: int) -> bool:
     """Whether a row is a numbered footnote or a year, though it opens like a quote."""
-    text = row.at(value)
-    prose = re.search(r"[a-z]{3,}:? \w", text, re.I) and not cells.is_missing(text)
+    prose = re.match(r"[a-z]+:? \w", row.at(value), re.I)
     return bool(prose or re.fullmatch(r"20\d\d", "".join(row.cells)))
 
 

@@ -29,9 +29,7 @@ MAX_CELLS = 5_000_000
 _SEPARATORS = "\t;|, "  # the comma comes late, because it may be a decimal mark
 _UNSPLIT = re.compile(r"^\d[\d./-]*( ?[a-zA-Z]{1,2})?([\t;|, ]+-?\d[\d.]*%?)+$", re.M)
 # The column, row and style of a workbook's cell that is not empty.
-_CELL = re.compile(
-    r'<(?:\w+:)?c(?=[^>]* r="([A-Z]+)(\d+)")(?:[^>]* s="(\d+)")?[^>]*(?<!/)>\s*<[^/]'
-)
+_CELL = re.compile(r'[<:]c(?=[^>]* r="([A-Z]+)(\d+)")(?:[^>]* s="(\d+)")?[^>]*(?<!/)>\s*<[^/]')
 
 FilePath = str | PathLike[str]
 Day = str | dt.date
@@ -43,6 +41,11 @@ class Row(NamedTuple):
 
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def values(self) -> int:
+        """How many cells hold a number, a maturity or a date."""
+        return sum(map(is_value, self.cells))
 
 
 @dataclass(frozen=True)
@@ -81,9 +84,8 @@ def opened(path: FilePath, options: Options, date: Day | None = None) -> Iterato
 
 def _bytes(path: Path) -> bytes:
     try:
-        _within(path.stat().st_size, MAX_BYTES, "bytes")
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}). Check the path.") from None
     _within(len(data), MAX_BYTES, "bytes")
@@ -117,16 +119,12 @@ def _text(data: bytes) -> list[Row]:
         raise InputError("it is neither text nor an .xlsx workbook. Save it as CSV or .xlsx.")
     text = _plain(text)
     sample = text[:20_000].splitlines()[:200]
-    scores = {
-        separator: sum(sum(map(is_value, row.cells)) > 1 for row in _split(sample, separator))
-        for separator in _SEPARATORS
-    }
+    scores = {s: sum(row.values > 1 for row in _split(sample, s)) for s in _SEPARATORS}
     best = max(scores.values())
     separator = next(s for s in _SEPARATORS if scores[s] > best / 4) if best else ","
     if separator == " ":  # which may also stand inside "6 Mo" and "4.25 %"
         text = re.sub(r"(?i)(?<=\d) (?=%|(mo|month|yr|year)s?\b)", "", text)
-    ends = max(text.count("\n"), text.count("\r"))
-    _within(text.count(separator) + ends, MAX_CELLS, "cells")
+    _within(text.count(separator) + max(map(text.count, "\r\n")), MAX_CELLS, "cells")
     rows = _split(io.StringIO(text, newline=None), separator)
     for line, (first, *rest) in rows:
         if not any(rest) and _UNSPLIT.search(first) and not is_value(first):
@@ -172,23 +170,19 @@ def _percent_cells(package: zipfile.ZipFile) -> Iterator[tuple[str, list[tuple[i
         xml = package.read(part) if part in package.namelist() else "<none/>"
         return [found.attrib for found in ElementTree.fromstring(xml).iterfind(path)]
 
-    codes = {"9": "0%", "10": "0.00%"}  # built in
-    codes |= {f["numFmtId"]: f["formatCode"] for f in elements("xl/styles.xml", "*/{*}numFmt")}
-    styles = [
-        codes.get(xf.get("numFmtId", ""), "") for xf in elements("xl/styles.xml", "{*}cellXfs/*")
-    ]
-    # A quoted or escaped sign is shown without scaling the number.
-    scales = {
-        str(k): 1 if re.search(r'\\%|%[^"]*"', s) else 100 for k, s in enumerate(styles) if "%" in s
-    }
+    formats = elements("xl/styles.xml", "{*}numFmts/*")
+    codes = {"9": "0%", "10": "0.00%"} | {f["numFmtId"]: f["formatCode"] for f in formats}
+    scales = {}
+    for k, style in enumerate(elements("xl/styles.xml", "{*}cellXfs/*")):
+        if "%" in (code := codes.get(style.get("numFmtId", ""), "")):
+            scales[str(k)] = 1 if re.search(r'\\%|"[^";]*%[^";]*"', code) else 100  # a mere label
     parts = {link["Id"]: link["Target"] for link in elements("xl/_rels/workbook.xml.rels", "*")}
     for sheet in elements("xl/workbook.xml", "{*}sheets/*"):
         part = next(parts[link] for key, link in sheet.items() if key.endswith("}id"))
-        tags = _CELL.findall(package.read("xl/" + part.removeprefix("/xl/")).decode())
-        columns = {c: reduce(lambda n, x: 26 * n + ord(x) - 64, c, 0) for c in {t[0] for t in tags}}
+        xml = package.read("xl/" + part.removeprefix("/xl/")).decode()
+        if not (tags := _CELL.findall(xml)) and scales and "v>" in xml:
+            raise ValueError("its cells have no addresses")
+        at = {c: reduce(lambda n, x: 26 * n + ord(x) - 64, c, 0) for c in {tag[0] for tag in tags}}
         last = max((int(row) for _, row, _ in tags), default=0)
-        _within(last * max(columns.values(), default=0), MAX_CELLS, "cells")  # calamine's is dense
-        yield (
-            sheet["name"],
-            [(int(r) - 1, columns[c] - 1, scales[s]) for c, r, s in tags if s in scales],
-        )
+        _within(last * max(at.values(), default=0), MAX_CELLS, "cells")  # calamine stores blanks
+        yield sheet["name"], [(int(r) - 1, at[c] - 1, scales[s]) for c, r, s in tags if s in scales]

@@ -23,19 +23,21 @@ class Decimals(NamedTuple):
     unit: str
     reason: str
 
+    def __str__(self) -> str:
+        return f"Unit: {self.unit} ({self.reason})."
+
 
 def choose_sheet(source: Source, wanted: Sequence[str]) -> Quotes:
     """The quotes of the one sheet that has any, or of the one that its name singles out."""
-    found, refusals = {}, {}
+    found: dict[str, Quotes | InputError] = {}
     for name, rows in source.sheets.items():
         try:
             found[name] = find_quotes(rows, source, wanted)
-            found[name].table.title += f" {name}"
         except InputError as error:
             # A sheet with a faulty table stays a candidate, lest another be read in its place.
             if len(source.sheets) == 1 or not str(error).startswith("found no"):
-                refusals[name] = f"sheet {name!r}: {error}" if name else str(error)
-    names = [*found, *refusals]
+                found[name] = InputError(f"sheet {name!r}: {error}") if name else error
+    names = list(found)
     for unwanted in ("forward", "short end"):
         names = [name for name in names if not has(name, unwanted)] or names
     if wanted[0] != "quote":
@@ -44,26 +46,30 @@ def choose_sheet(source: Source, wanted: Sequence[str]) -> Quotes:
         listed = ", ".join(map(repr, names or source.sheets))
         state = "several sheets hold" if names else "no sheet holds"
         raise InputError(f"{state} a table of quotes: {listed}. Give {flag('sheet', 'NAME')}.")
-    if names[0] in refusals:
-        raise InputError(refusals[names[0]])
+    if isinstance(quotes := found[names[0]], InputError):
+        raise quotes
     if names[0]:
-        found[names[0]].table.notes.insert(0, f"Read the sheet {names[0]!r}.")
-    return found[names[0]]
+        quotes.table.title += f" {names[0]}"
+        quotes.table.notes.insert(0, f"Read the sheet {names[0]!r}.")
+    return quotes
+
+
+def fault(entry: "pd.Series[Any]", cause: str) -> InputError:
+    return InputError(f"line {entry['line']}, {entry['label']}: {entry['text']!r} {cause}")
 
 
 def numbers(entries: pd.DataFrame) -> tuple[Floats, Floats]:
     """Each entry's number and the size of its own unit, if it has one; NaN stands for none."""
     codes, texts = pd.factorize(entries["text"])
     parsed = np.full((len(texts), 2), np.nan)
-    for k, text in enumerate(texts.tolist()):
+    simple = np.array(texts.str.fullmatch(r"-?\d+\.\d+"), dtype=bool)  # most of a long history
+    parsed[simple, 0] = texts[simple].astype(float)
+    for k, text in zip(np.flatnonzero(~simple), texts[~simple], strict=True):
         if found := cells.number(text):
             parsed[k] = found
         elif not cells.is_missing(text):
             entry = entries.iloc[int(np.argmax(codes == k))]
-            raise InputError(
-                f"line {entry['line']}, {entry['label']}: {text!r} is not a number. "
-                "Mend it, or leave it blank to skip it."
-            )
+            raise fault(entry, "is not a number. Mend it, or leave it blank to skip it.")
     if np.isnan(parsed[:, 0]).all():
         raise InputError("every quote is missing. Download or save the file again.")
     return parsed[codes, 0], parsed[codes, 1]
@@ -118,11 +124,8 @@ def without_repeats(entries: pd.DataFrame, keys: list[str], how: str | None) -> 
     if len(clashes) and not how:
         clash = next(iter(clashes.groupby(keys, dropna=False)))[1].drop_duplicates("value")
         a, b = clash.iloc[0], clash.iloc[1]
-        raise InputError(
-            f"there are two quotes for {a['label']}: {a['text']} on line {a['line']} and "
-            f"{b['text']} on line {b['line']}. Delete one, or give "
-            f"{flag('duplicates', 'first', 'last', 'mean')}."
-        )
+        mend = f"Delete one, or give {flag('duplicates', 'first', 'last', 'mean')}."
+        raise fault(b, f"is a second quote, after {a['text']!r} on line {a['line']}. {mend}")
     rule: Any = how or "first"
     merged = entries.groupby(keys, dropna=False)["value"].transform(rule)
     return entries.assign(value=merged).drop_duplicates(keys)

@@ -6,18 +6,11 @@ import numpy as np
 import pandas as pd
 
 from trees.checks import Floats, InputError
-from trees.workbook.readers import cells
+from trees.workbook.readers import cells, values
 from trees.workbook.readers.curves import one_day
 from trees.workbook.readers.layout import Table, find_table, pick_column
 from trees.workbook.readers.options import Options, choice, flag
 from trees.workbook.readers.sheets import Day, FilePath, Row, opened
-from trees.workbook.readers.values import (
-    choose_sheet,
-    decimals,
-    numbers,
-    rate_unit,
-    without_repeats,
-)
 from trees.workbook.readers.words import has, which
 
 _KINDS = ("normal", "black", "price")
@@ -31,7 +24,7 @@ def read_yield_vols(
 ) -> tuple[Floats, Floats]:
     """Maturities and proportional volatilities, as `BlackDermanToy` takes them in `yield_vol`."""
     vols = inspect_yield_vols(path, date, **options)
-    return vols.index.to_numpy(), vols.to_numpy()
+    return vols.index.to_numpy(float), vols.to_numpy(float)
 
 
 def inspect_yield_vols(
@@ -39,17 +32,17 @@ def inspect_yield_vols(
 ) -> "pd.Series[float]":
     """`read_yield_vols` as a Series, whose `attrs` say which file it was and how it was read."""
     with opened(path, options, date) as source:
-        quotes, options = choose_sheet(source, ["volatility"]), source.options
+        quotes, options = values.choose_sheet(source, ["volatility"]), source.options
         header, texts = quotes.header, [quotes.header, quotes.table.title]
         if has(header, "rate") and not (has(header, "volatility") or options.get("column")):
             raise InputError(f"{header!r} names no volatility. Give {flag('column', 'NAME')}.")
-        found = decimals(quotes.entries, options.get("unit"), texts, _black_unit)
+        found = values.decimals(quotes.entries, options.get("unit"), texts, _black_unit)
         entries = one_day(_positive(quotes.entries.assign(value=found.values)), source.day)
-        given = without_repeats(entries, ["maturity"], options.get("duplicates"))
+        given = values.without_repeats(entries, ["maturity"], options.get("duplicates"))
     vols, day = given.set_index("maturity")["value"].sort_index(), given["day"].iloc[0]
     vols.attrs = source.record(
-        f"{len(vols)} quotes. Date: {'none in the file' if pd.isna(day) else day.date()}. Unit: "
-        f"{found.unit} ({found.reason}). Missing quotes skipped: {entries['value'].isna().sum()}.",
+        f"{len(vols)} quotes. Date: {'none in the file' if pd.isna(day) else day.date()}. {found}",
+        f"Missing quotes skipped: {entries['value'].isna().sum()}.",
         *quotes.table.notes,
     )
     return vols
@@ -74,17 +67,17 @@ def read_option_quotes(
         texts = [header, table.title]
         kind, reason = (kind, "as asked") if kind else _kind(entries, [*texts, name])
         if kind == "price":
-            values, unit = numbers(entries)[0], "as written"
+            quoted, unit = values.numbers(entries)[0], "Unit: as written."
         else:
             by_size = _normal_unit if kind == "normal" else _black_unit
-            vols = decimals(entries, options.get("unit"), texts, by_size)
-            values, unit = vols.values, f"{vols.unit} ({vols.reason})"
-        entries = _positive(entries.assign(value=values))
-        given = without_repeats(entries, _TERMS, options.get("duplicates"))
+            vols = values.decimals(entries, options.get("unit"), texts, by_size)
+            quoted, unit = vols.values, str(vols)
+        entries = _positive(entries.assign(value=quoted))
+        given = values.without_repeats(entries, _TERMS, options.get("duplicates"))
     quotes = given[_TERMS].assign(quote=given["value"], kind=kind).reset_index(drop=True)
     quotes.attrs = source.record(
-        f"{len(quotes)} quotes. Kind: {kind} ({reason}). Unit: {unit}.",
-        f"Missing quotes skipped: {np.isnan(values).sum()}.",
+        f"{len(quotes)} quotes. Kind: {kind} ({reason}). {unit}",
+        f"Missing quotes skipped: {np.isnan(quoted).sum()}.",
         *table.notes,
     )
     return quotes
@@ -92,7 +85,7 @@ def read_option_quotes(
 
 def _matrix(rows: list[Row], name: str) -> tuple[pd.DataFrame, str, Table] | None:
     """Expiries down and tenors across, if that is the sheet's layout."""
-    top = next((i for i, row in enumerate(rows) if sum(map(cells.is_value, row.cells)) > 1), 0)
+    top = next((i for i, row in enumerate(rows) if row.values > 1), 0)
     names, above = rows[top].cells, [cell for row in rows[:top] for cell in row.cells]
     tenors = [k for k, text in enumerate(names) if cells.tenor(text)]
     key = next((k for k in range(len(names)) if k not in tenors), None)
@@ -121,7 +114,7 @@ def _listed(table: Table, name: str, options: Options) -> tuple[pd.DataFrame, st
         raise InputError("head the columns expiry, tenor (or end), strike and volatility or price.")
     last = column["tenor"] if "tenor" in column else ends[0]
     value = pick_column(table, [*column.values(), *ends], options, ["volatility", "price", "quote"])
-    table.keep(last, cells.tenor, [value])
+    frame = table.unfold(last, cells.tenor, [value])
     named = which([table.names[value], table.title, name], ("cap", "floor", "swaption"))
     usual = named[0] if len(named) == 1 else "swaption" if "expiry" in column else "cap"
     entries = []
@@ -139,21 +132,21 @@ def _listed(table: Table, name: str, options: Options) -> tuple[pd.DataFrame, st
             )
         strike = said.get("strike", "").replace("atm", "")
         label = f"the {instrument} of {expiry:g} into {tenor:g} years"
-        entries.append((row.line, label, row.at(value), instrument, expiry, tenor, strike))
-    frame = pd.DataFrame(entries, columns=["line", "label", "text", *_TERMS])
+        entries.append((label, instrument, expiry, tenor, strike))
+    frame = frame.join(pd.DataFrame(entries, columns=["label", *_TERMS]))
     strikes, written = np.full(len(frame), np.nan), frame["strike"]
     if not all(map(cells.is_missing, written)):
         texts = [table.names[column["strike"]]]
-        strikes = decimals(frame.assign(text=written), None, texts, _strike_unit).values
+        strikes = values.decimals(frame.assign(text=written), None, texts, _strike_unit).values
     return frame.assign(strike=strikes), table.names[value], table
 
 
 def _kind(entries: pd.DataFrame, texts: list[str]) -> tuple[str, str]:
     if len(named := which(texts, _KINDS)) == 1:
         return named[0], "as the file says"
-    raw, own = numbers(entries)
+    raw, own = values.numbers(entries)
     unit = which(texts[:2], ("percent", "bp"))
-    scale = {"percent": 1e-2, "bp": 1e-4}[unit[0]] if len(unit) == 1 else 1.0
+    scale = values.SCALES[unit[0]] if len(unit) == 1 else 1.0
     size = np.nanmax(raw * np.where(np.isnan(own), scale, own))
     if size < 0.03 and not named:
         return "normal", "by their size"
@@ -168,22 +161,19 @@ def _normal_unit(vols: Floats) -> str:
 
 def _black_unit(vols: Floats) -> str:
     if 1 < vols.max() < 3:
-        raise InputError(
-            f"a volatility of {vols.max():g} could be in percent or a decimal. "
-            f"Give {flag('unit', 'percent', 'decimal')}."
-        )
+        ask = flag("unit", "percent", "decimal")
+        raise InputError(f"a volatility of {vols.max():g} could be in either unit. Give {ask}.")
     return "percent" if vols.max() > 1 else "decimal"
 
 
 def _strike_unit(strikes: Floats) -> str:
     try:
-        return rate_unit(strikes)
+        return values.rate_unit(strikes)
     except InputError:
         raise InputError("head the strikes 'strike (%)' or 'strike (decimal)'.") from None
 
 
 def _positive(entries: pd.DataFrame) -> pd.DataFrame:
     if len(negative := entries[entries["value"] < 0]):
-        entry = negative.iloc[0]
-        raise InputError(f"line {entry['line']}: {entry['text']} is negative. Mend that quote.")
+        raise values.fault(negative.iloc[0], "is negative. Mend that quote.")
     return entries
