@@ -136,3 +136,10 @@ def test_refusals():
         ExtendedCIR(RISING, 0.1, 0.1, power=-1)
     with pytest.raises(InputError, match="decimals"):
         ExtendedCIR(RISING, 0.1, 17)
+
+
+def test_a_tree_that_would_take_minutes_is_refused_at_once():
+    with pytest.raises(InputError, match="fewer steps"):
+        ExtendedCIR(RISING, 0.1, 0.05).tree(10, 1_000_000)
+    with pytest.raises(InputError, match="fewer steps"):
+        HullWhite(RISING, 0.1, 0.01).tree(10, 100_000, method="irregular")

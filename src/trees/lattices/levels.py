@@ -25,6 +25,7 @@ from trees.lattices.tree import Branching, Tree, positive_forwards
 DECAY, SCALE, SHIFT, ANCHOR = range(4)  # ANCHOR is the shift by which middle branches are chosen
 SPACING, LOW, HIGH, SHARE = range(4)
 NEGLIGIBLE = 1e-25  # a node with less of the state price does not widen a searched tree
+MAX_WORK = 1e9  # nodes in all; lower than for other trees, as each is branched afresh
 MAX_LIFT = 0.01  # how far the floor may raise the mean rate, as a share of the forward rate
 
 
@@ -198,10 +199,14 @@ class LevelTree(Tree):
             positive_forwards(curve, times)
         # A step that is very short, or has no volatility, must not make the levels crowd.
         widths = np.maximum(scales, np.maximum(scales.cumsum() / (200 * self.steps), 1e-20))
-        checks.affordable(0, (np.sqrt(scales.cumsum() / widths) * 10).sum())
+        work = (np.sqrt(scales.cumsum() / widths) * 10).sum()
         if fit != "search":  # such a tree keeps every node
-            sizes = list(accumulate(decays.tolist(), lambda size, d: min(d * size + 1, 1e15)))
-            checks.affordable(max(sizes), sum(sizes), "take fewer steps or a larger a")
+            work = sum(accumulate(decays.tolist(), lambda size, d: min(d * size + 1, 1e15)))
+        if work > MAX_WORK:
+            raise InputError(
+                f"this tree needs about {work:.2g} nodes in all, past the limit of {MAX_WORK:.0e}; "
+                "take fewer steps or a larger a"
+            )
         self._moves, self._grid = np.zeros((self.steps, 4)), np.zeros((self.steps + 1, 4))
         self._moves[:, DECAY], self._moves[:, SCALE] = decays, scales
         self._grid[1:, SPACING] = np.sqrt(3 * widths) * (1 if abs(power - 1) < 1e-3 else 1 - power)
