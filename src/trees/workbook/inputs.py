@@ -5,6 +5,7 @@ import json
 import os
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from trees.checks import SAME_DATE, Floats, InputError
@@ -79,7 +80,7 @@ def choose_yield_vols(path: str) -> tuple[Floats, Floats]:
     """`read_yield_vols`, saying how the file was read. The curve's options do not apply to it."""
     vols = readers.inspect_yield_vols(path)
     announce("Yield volatilities", *(vols.attrs[key] for key in _RECORD))
-    return vols.index.to_numpy(float), vols.to_numpy(float)
+    return np.array(vols.index), np.array(vols)
 
 
 def _options(own: dict[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,7 @@ def file(tmp_path):
         "maturity,rate\n6,-0.25\n12,1.25\n120,4.25\nMaturities are in months.",
         "tenor,unit,rate\n6,M,-0.25\n1,Y,1.25\n10,Y,4.25",
         "tenor,date,rate\nP6M,2030-07-02,-0.25\nP1Y,2031-01-02,1.25\nP10Y,2040-01-02,4.25",
+        "maturity,rate,forward rate\n0.5,-0.25,1\n1,1.25,2\n10,4.25,3\n6M,1Y are estimates",
         "maturity,0.5,1,10\nzero rate,-0.25,1.25,4.25",
         "Spot rates\n,2030-01-03,2030-01-02\n6M,-0.25,9\n1Y,1.25,9\n10Y,4.25,9",
         "date,zero_6M (%),zero_1Y (%),zero_10Y (%)\n2030-01-03,-0.25,1.25,4.25",
@@ -90,6 +91,9 @@ def test_spellings_give_the_same_curve(file, content):
         ("Date,1 Yr,2 Yr\n23-10-09,4,5\n23-10-10,4,5", "year first"),
         ("Date,1 Yr,2 Yr\n01/02/2030,4,5", "--date-order"),
         ("maturity,rate\n1,4\n2,4.5 per cent", "not a number"),
+        ("Spreads in bp\nmaturity,rate\n1,4\n2,5", "--unit percent or --unit bp"),
+        ("1,4.21,4.3,4.4\n2,4.5,4.6,4.7", "--column"),
+        ("t,zero rate,discount rate\n1,4,0.96\n2,5,0.9", "--column"),
         ("t,df\n0.5,0.0425\n1,0.043", "past 100%"),
         ("maturity,rate\n1,425\n5,450", "--unit bp"),
         ("maturity,rate\n1,4.25\n2,0.043\n5,4.4", "two units"),
@@ -173,6 +177,7 @@ def test_columns_of_words_give_the_conventions(file):
         ("Date,1 Yr,30 Yr\n2020-03-09,0.31,0.99", 0.0031),
         ("maturity,rate\n1,0.03\n2,0.05\nRates are in percent.", 0.0003),
         ("maturity,rate\n1,0.03\n2,0.05", 0.03),
+        ("maturity,rate\n1,-0.005\n2,0.02", -0.005),
     ],
 )
 def test_small_numbers_with_one_sensible_unit(file, content, first):

@@ -20,19 +20,18 @@ def rates(quotes: Quotes, unit: str | None) -> Decimals:
     """The quotes as decimal rates."""
 
     def by_size(sizes: Floats) -> str:
-        treasury = _from_treasury(quotes)
-        published = (
-            quotes.grid
-            and _all_labels(quotes, "dgs.*")
-            and np.allclose(sizes, sizes.round(2), 0, 1e-9)
-        )
-        noted = re.search("in (percent|per cent|%)", quotes.table.footer, re.I)
-        if (treasury and sizes.max() > 0.2) or published or noted:  # no Treasury has paid 20%
+        treasury, fred = _from_treasury(quotes), quotes.grid and _all_labels(quotes, "dgs.*")
+        said = fred or re.search("in (percent|per cent|%)", quotes.table.footer, re.I)
+        rounded = np.allclose(sizes, sizes.round(2 if fred else 3), 0, 1e-9)
+        if (said and rounded) or (treasury and sizes.max() > 0.2):  # no Treasury paid 20%
             return "percent"
         return rate_unit(sizes, bills=treasury or quotes.entries["maturity"].max() <= 1)
 
     found = decimals(quotes.entries, unit, [quotes.header, quotes.table.title], by_size)
-    if np.nanmax(np.abs(found.values)) > 1:
+    size = np.nanmax(np.abs(found.values))
+    if size < 0.002 and found[1:] == ("bp", "as the file says") and not has(quotes.header, "bp"):
+        raise InputError(f"are the rates in basis points? Give {flag('unit', 'percent', 'bp')}.")
+    if size > 1:
         entry = quotes.entries.iloc[int(np.nanargmax(np.abs(found.values)))]
         mend = f"Mend it, or give {flag('unit', 'percent', 'bp')}."
         raise fault(entry, f"({found.unit}) is a rate past 100%. {mend}")

@@ -52,8 +52,7 @@ def read_curve(
     and a missing quote is skipped with a warning.
     """
     reading = inspect_curve(path, date, kind, **options)
-    if reading.skipped:
-        skipped = ", ".join(reading.skipped)
+    if skipped := ", ".join(reading.skipped):
         warnings.warn(f"{reading.name}: skipped as missing: {skipped}", stacklevel=2)
     return reading.curve
 
@@ -113,10 +112,8 @@ def one_day(entries: pd.DataFrame, date: dt.date | None) -> pd.DataFrame:
     day = days.max() if date is None else pd.Timestamp(date)
     if not (days == day).any():
         near = [d for d in (days[days < day].max(), days[days > day].min()) if pd.notna(d)]
-        raise InputError(
-            f"there are no quotes on {day.date()}. The nearest with data: "
-            f"{' and '.join(str(d.date()) for d in near)}. Give {flag('date', 'DAY')}."
-        )
+        mend = f"The nearest with data: {' and '.join(str(d.date()) for d in near)}."
+        raise InputError(f"there are no quotes on {date}. {mend} Give {flag('date', 'DAY')}.")
     return entries.loc[entries["day"] == day]
 
 
@@ -131,7 +128,7 @@ class _CurveFile:
 
     def __init__(self, source: Source, kind: str | None) -> None:
         self.source, options, kind = source, source.options, choice("kind", kind, CURVE_KINDS)
-        quotes = choose_sheet(source, [kind or "quote", "quote"])
+        quotes = choose_sheet(source, [kind, "rate", "quote"] if kind else ["quote"])
         if quotes.entries["day"].notna().any() and quotes.entries["maturity"].nunique() < 2:
             raise InputError("it is the history of one rate, not a curve. Use read_history.")
         self.kind, why = (kind, "as asked") if kind else conventions.curve_kind(quotes, source.name)
@@ -153,7 +150,7 @@ class _CurveFile:
         given = without_repeats(entries, ["maturity"], keep).sort_values("maturity")
         skipped = tuple(entries["label"][~entries["maturity"].isin(given["maturity"])])
         times, values = given["maturity"].to_numpy(), given["value"].to_numpy()
-        day = None if pd.isna(given["day"].iloc[0]) else given["day"].iloc[0].date()
+        day = None if pd.isna(stamp := given["day"].iloc[0]) else stamp.date()
         if len(times) > (most := MAX_PAR_YIELDS if self.kind == "par" else MAX_MATURITIES):
             raise InputError(f"{len(times):,} maturities pass the limit of {most:,}. Thin them.")
         if self.kind != "discount" and not self.source.options.get("unit"):

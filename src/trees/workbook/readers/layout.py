@@ -53,8 +53,10 @@ class Table:
                 numeric = any(cells.number(row.at(k)) for k in values)
                 inside = i < end and any(cells.is_value(row.at(k)) for k in values)
                 if inside or (numeric and re.match(r"-?\d", name)):
-                    what = "date, like 2023-10-10" if parse is cells.date else "maturity, like 6M"
-                    raise InputError(f"line {row.line}: {name!r} is no {what}. Mend it.")
+                    what = (
+                        "date. Use YYYY-MM-DD" if parse is cells.date else "maturity. Use 0.5 or 6M"
+                    )
+                    raise InputError(f"line {row.line}: {name!r} is no {what}.")
                 if numeric or good[i]:
                     self.notes.append(f"Ignored line {row.line} ({name}).")
         self.footer = _words(self.body[end:])
@@ -99,10 +101,8 @@ def find_quotes(rows: list[Row], source: Source, wanted: Sequence[str]) -> Quote
     years = {label: cells.tenor(label, unit) for label in entries["label"].unique()}
     entries["maturity"] = entries["label"].map(years).astype(float)
     if len(longest := entries.loc[entries["maturity"] > MAX_MATURITY, "label"]):
-        raise InputError(
-            f"the maturity {longest.iloc[0]!r} is past {MAX_MATURITY} years. If it is in days or "
-            "months, say so in the header, as in 'maturity (days)'."
-        )
+        mend = "If it is in days or months, say so in the header, as in 'maturity (days)'."
+        raise InputError(f"the maturity {longest.iloc[0]!r} is past {MAX_MATURITY} years. {mend}")
     if "day" not in entries:
         entries["day"] = pd.NaT
         return quotes
@@ -151,15 +151,14 @@ def pick_column(table: Table, others: list[int], options: Options, wanted: Seque
     else:
         groups = ([k for k in table.named(group) if k in filled] for group in wanted)
         found = next(filter(None, groups), filled)
-        factors = [k for k in found if k not in table.named("zero")]
-        if len(factors) == 1 and has(names[factors[0]], "discount"):
+        found = [k for k in found if not has(names[k], "forward")] or found
+        factors = [k for k in found if not has(names[k], "zero")]
+        if len(factors) == 1 and re.fullmatch("(?i)df|discount(.?factors?)?", names[factors[0]]):
             found = factors  # of two forms of one curve, the one that needs no conventions
     if len(found) != 1:
-        raise InputError(
-            f"which column holds the quotes: {', '.join(map(repr, list(names.values())[:8]))}? "
-            f"Give {flag('column', 'NAME')}"
-            + (f" or {flag('kind', 'zero', 'par')}." if table.named("par") and not asked else ".")
-        )
+        listed, ask = ", ".join(map(repr, list(names.values())[:8])), flag("column", "NAME")
+        ask += f" or {flag('kind', 'zero', 'par')}" if table.named("par") and not asked else ""
+        raise InputError(f"which column holds the quotes: {listed}? Give {ask}.")
     return found[0]
 
 
@@ -172,7 +171,7 @@ def _upright(rows: list[Row]) -> list[Row]:
     times = [t for cell in tenors.cells if (t := cells.tenor(cell)) is not None]
     # Bare numbers under a header are a first quote, so they need a name or nothing above them.
     named = has(tenors.at(0), "maturity") and not cells.is_value(tenors.at(0))
-    free = named or (busy[-1] == 1 and len(times) > 3)
+    free = named or (busy[-1] == 1 and sum(round(12 * t, 1) % 1 == 0 for t in times) > 3)
     if sum(map(_is_lettered, tenors.cells)) < 2 and not (free and len(times) > 1):
         return rows
     turned = [Row(quotes.line, [name, quotes.at(k)]) for k, name in enumerate(tenors.cells)]
@@ -275,8 +274,8 @@ def _is_day(name: str, text: str) -> bool:
 
 
 def _is_note(row: Row, value: int) -> bool:
-    """Whether a row is a numbered footnote or a year, though it opens like a quote."""
-    prose = re.match(r"[a-z]+:? \w", row.at(value), re.I)
+    """Whether a row is a footnote, a time stamp or a year, though it opens like a quote."""
+    prose = re.match(r"(?![-\d.,%]+ )\S+ \w|\d+:\d\d", row.at(value))
     return bool(prose or re.fullmatch(r"20\d\d", "".join(row.cells)))
 
 

@@ -1,5 +1,6 @@
 """The options that settle what a file leaves open."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, TypedDict, cast
 
@@ -45,10 +46,8 @@ def checked(options: Mapping[str, Any]) -> Options:
         checks.choice("an option", name, Options.__annotations__)
         if name in _CHOICES:
             given[name] = choice(name, value, _CHOICES[name])
-    if (text := str(given.get("compounding", "")).lower()) == "continuous":
-        given["compounding"] = text
-    elif text.isdecimal() and int(text) > 0:
-        given["compounding"] = int(text)
-    elif text:
-        raise InputError(f"compounding must be continuous or periods a year, not {text!r}.")
+    if text := str(given.get("compounding", "")).lower():
+        if not re.fullmatch(r"continuous|[1-9]\d*", text):
+            raise InputError(f"compounding must be continuous or periods a year, not {text!r}.")
+        given["compounding"] = int(text) if text.isdecimal() else text
     return cast(Options, given)

@@ -120,8 +120,7 @@ def _text(data: bytes) -> list[Row]:
     text = _plain(text)
     sample = text[:20_000].splitlines()[:200]
     scores = {s: sum(row.values > 1 for row in _split(sample, s)) for s in _SEPARATORS}
-    best = max(scores.values())
-    separator = next(s for s in _SEPARATORS if scores[s] > best / 4) if best else ","
+    separator = next((s for s in _SEPARATORS if scores[s] > max(scores.values()) / 4), ",")
     if separator == " ":  # which may also stand inside "6 Mo" and "4.25 %"
         text = re.sub(r"(?i)(?<=\d) (?=%|(mo|month|yr|year)s?\b)", "", text)
     _within(text.count(separator) + max(map(text.count, "\r\n")), MAX_CELLS, "cells")

@@ -102,7 +102,7 @@ def rate_unit(rates: Floats, bills: bool = False) -> str:
     if two:
         likely = not bills and low >= 0.02 and size <= min(0.1, 3 * low)
     elif three:
-        likely = low >= 0.005 and size <= min(low + 0.05, 4 * low) + 1e-9
+        likely = low >= -0.01 and 0.005 <= size <= low + 0.0501
     else:  # only a long history moves by ten points
         likely = low >= -0.02 and (size - low <= 0.1 or len(rates) > 500)
     if size == 0 or (likely and size <= 0.2):
@@ -116,8 +116,7 @@ def rate_unit(rates: Floats, bills: bool = False) -> str:
 def without_repeats(entries: pd.DataFrame, keys: list[str], how: str | None) -> pd.DataFrame:
     """The entries that have a value, one for each combination of `keys`."""
     entries = entries.dropna(subset="value")
-    repeats = entries[entries.duplicated(keys, keep=False)]
-    if repeats.empty:
+    if (repeats := entries[entries.duplicated(keys, keep=False)]).empty:
         return entries
     groups = repeats.groupby(keys, dropna=False)["value"]
     clashes = repeats[groups.transform("max") - groups.transform("min") > 1e-12]

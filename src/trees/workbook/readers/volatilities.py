@@ -24,7 +24,7 @@ def read_yield_vols(
 ) -> tuple[Floats, Floats]:
     """Maturities and proportional volatilities, as `BlackDermanToy` takes them in `yield_vol`."""
     vols = inspect_yield_vols(path, date, **options)
-    return vols.index.to_numpy(float), vols.to_numpy(float)
+    return np.array(vols.index), np.array(vols)
 
 
 def inspect_yield_vols(
