@@ -40,6 +40,11 @@ def test_recovers_hull_white(deals, a):
     assert result.to_frame().residual.abs().max() < 1e-9
 
 
+def test_a_model_without_a_speed_fits_its_volatility_alone():
+    result = calibrate(HoLee(CURVE, 0.02), quoted(CAPS, HoLee(CURVE, 0.007)))
+    assert result.model.sigma == pytest.approx(0.007)
+
+
 def test_recovers_black_karasinski_through_the_tree():
     quotes = quoted(GRID[::2], BlackKarasinski(CURVE, 0.06, 0.25), price)
     model = calibrate(BlackKarasinski(CURVE, 0.2, 0.1), quotes).model
@@ -105,7 +110,7 @@ def test_says_when_it_did_not_converge():
         (lambda: calibrate(START, []), "at least one"),
         (lambda: calibrate(START, [(GRID[0], np.nan)]), "quote 0"),
         (lambda: calibrate(START, [(GRID[0], 1)], fit=["sgima"]), "did you mean 'sigma'"),
-        (lambda: calibrate(HoLee(CURVE, 0.01), [(GRID[0], 1)]), "one of 'sigma'"),
+        (lambda: calibrate(HoLee(CURVE, 0.01), [(GRID[0], 1)], ["a"]), "one of 'sigma'"),
         (lambda: calibrate(START, [(GRID[0], 1)], slope_weight=1), "piecewise"),
         (lambda: bootstrap_volatility(START, [(GRID[0], 1), (GRID[1], 2)]), "two quotes"),
     ],

@@ -94,15 +94,19 @@ def _solve(
     prices: Floats, levels: Floats, discounts: Floats, c: float, share: float, mid: int, width: int
 ) -> float:
     """The c for which discounting by exp(−c·levels) leaves `share` of the state prices."""
+    close = False
     for _ in range(2000):
         _exponentials(discounts, levels, c, mid, width)
+        if close:
+            return c
         miss = slope = total = 0.0
         for n in range(U(mid - width), U(mid + width + 1)):
             total += prices[n]
             miss += prices[n] * (discounts[n] - share)
             slope += prices[n] * discounts[n] * levels[n]
-        if not abs(miss) > 5e-16 * total:
+        if not abs(miss) > 1e-15 * total:
             return c
+        close = abs(miss) < 1e-9 * (1 - share) + 1e-13  # the next miss will be lost in rounding
         # Convex in c, so Newton climbs steadily from below; from above it may overshoot zero.
         c = max(c + miss / slope, c / 16)
     return math.nan

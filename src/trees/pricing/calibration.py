@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 Quotes = Iterable[tuple[Instrument, float]]
 Pairs = tuple[tuple[Instrument, float], ...]
 VOLATILITIES = ("sigma", "eta", "yield_vol")
+USUAL = ("a", "sigma")
 FITTABLE = ("a", "b", "rho", *VOLATILITIES)
 
 
@@ -70,7 +71,7 @@ class Calibration:
 def calibrate(
     model: Model,
     quotes: Quotes,
-    fit: Sequence[str] = ("a", "sigma"),
+    fit: Sequence[str] = USUAL,
     slope_weight: ArrayLike = 0,
     curvature_weight: ArrayLike = 0,
     *,
@@ -124,6 +125,8 @@ class _Unknowns:
     def __init__(self, model: Model, fit: Sequence[str]) -> None:
         checks.instance("model", model, Model, "a model")
         known = [f.name for f in fields(model) if f.init and f.name in FITTABLE]
+        if fit is USUAL and "a" not in known:  # Ho–Lee and Black–Derman–Toy have no speed to fit
+            fit = [name for name in known if getattr(model, name) is not None]
         self.model, self.labels, values = model, list[str](), list[float]()
         self.slices: dict[str, slice] = {}
         for name in dict.fromkeys([fit] if isinstance(fit, str) else fit):
