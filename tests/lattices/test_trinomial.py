@@ -56,6 +56,12 @@ def test_a_long_tree_reprices_its_curve_with_and_without_its_far_nodes(model):
         assert version.state_prices(2000).sum() == pytest.approx(CURVE.discount(30), abs=1e-12)
 
 
+@pytest.mark.parametrize(("kind", "sigma"), [(HullWhite, 0.01), (BlackKarasinski, 0.2)])
+def test_rounding_does_not_pile_up_over_many_like_steps(kind, sigma):
+    tree = kind(Curve.flat(0.04), 0.1, sigma).tree(10, 10_000).trimmed()
+    assert tree.zero_prices(0, 10) == pytest.approx(np.exp(-0.4), abs=3e-13)
+
+
 def test_the_guard_widens_a_tree_whose_weight_drifts_to_the_edge():
     tree = HoLee(CURVE, 0.04).tree(40, 1000)
     assert tree.state_prices(1000).sum() == pytest.approx(CURVE.discount(40), rel=1e-12)

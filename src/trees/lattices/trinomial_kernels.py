@@ -70,7 +70,7 @@ def _exponentials(out: Floats, g: Floats, c: float, mid: int, width: int) -> Non
 @kernel
 def _tabulate(table: Floats, j: Floats, c: float, mid: int, width: int) -> None:
     """Keep exp(−c·j) in `table`, whose last two cells say what it holds already."""
-    same = abs(c - table[-1]) <= 1e-12 * abs(c)
+    same = abs(c - table[-1]) <= 1e-10 * abs(c)  # even steps differ by the rounding of times
     if width > table[-2] or not same:
         width = min(width + 32, mid) if same else width
         _exponentials(table, j, c, mid, width)
@@ -163,7 +163,7 @@ def forward(
     q, spare = np.zeros(2 * mid + 1), np.zeros(2 * mid + 1)
     for n in range(len(prices)):
         q[mid - width[start] + n] = prices[n]
-    cut, level, factor, total = 0.0, 1.0, 1.0, 1.0
+    cut, owed, level, factor, total = 0.0, 0.0, 1.0, 1.0, 1.0
     for i in range(start, stop):
         ends = 2 if lattice[4, i] else 1
         for end in range(ends):
@@ -189,7 +189,10 @@ def forward(
                 cut += _push(q, spare, j, ratio[i], spread[i], w, width[i + 1]) / total
                 q, spare = spare, q
         if fitting:
-            scale[i], factor = math.exp(-drops[i]) / total, 1 / total
+            # Like steps would all round the same way, so each makes up for the last one's error.
+            factor = 1 / total
+            scale[i] = math.exp(owed - drops[i] + math.log(factor))
+            owed += math.log(factor) - math.log(scale[i]) - drops[i]
     out = np.empty(2 * width[stop] + 1)
     for n in range(len(out)):
         out[n] = factor * q[mid - width[stop] + n]
