@@ -171,6 +171,12 @@ def test_american_option_is_the_limit_of_bermudans():
     assert price(BondOption(bond, "put", 104, American(0, 2)), HW) == pytest.approx(limit, abs=2e-4)
 
 
+@pytest.mark.parametrize(("kind", "strike"), [("put", 100), ("call", 99.5)])
+def test_american_option_agrees_with_a_very_fine_textbook_tree(kind, strike):
+    option = BondOption(Bond(0.04, 3), kind, strike, American(0, 2))
+    assert price(option, HW) == pytest.approx(price(option, HW.tree(2, 20_000)), abs=1e-4)
+
+
 @pytest.mark.parametrize("model", [HW, BlackKarasinski(FLAT, 0.1, 0.2), g2(-0.5)])
 def test_a_users_payoff(model):
     put = Payoff(lambda nodes: 90 - 100 * nodes.zero(5), [1, 2], maturities=[5])

@@ -42,8 +42,8 @@ class Nodes(ABC):
 class TreeNodes(Nodes):
     """Step `step` of a tree, with `spread` added to every rate for discounting."""
 
-    def __init__(self, tree: Tree, step: int, spread: float = 0.0, correct: bool = False) -> None:
-        self.tree, self.step, self.spread, self.correct = tree, step, spread, correct
+    def __init__(self, tree: Tree, step: int, spread: float = 0.0) -> None:
+        self.tree, self.step, self.spread = tree, step, spread
         self.time, self.size = tree.times.item(step), tree.size(step)
 
     @property
@@ -59,7 +59,7 @@ class TreeNodes(Nodes):
         return self.tree.present_values(self.step, times, amounts, self.spread)
 
     def larger(self, a: Any, b: Any) -> Floats:
-        if not self.correct:
+        if not self.tree.smooth:
             return super().larger(a, b)
         return corrected_maximum(self._each(a), self._each(b), self.tree.shape(self.step)[0])
 

@@ -1,7 +1,8 @@
 """One backward induction for every instrument on every tree."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from trees.models.base import Model
 from trees.pricing.instruments import Instrument
 from trees.pricing.nodes import TreeNodes
 
+STRIDE = 4  # steps of a smooth tree from one chance of American exercise to the next
 Pricer = Callable[..., float]
 
 
@@ -65,8 +67,8 @@ def rollback(
     step = max([stop, *tree.locate(needs.decisions[-1:])])
     earliest, latest = tree.times.item(stop) - SAME_DATE, tree.times.item(step) + SAME_DATE
     events = set(tree.locate([t for t in instrument.dates() if earliest <= t <= latest]))
-    window = range(*tree.locate(needs.window)) if needs.window else range(0)
-    events.update(i for i in window if i >= stop)
+    if needs.window:
+        events.update(i for i in _chances(tree, needs.window, events) if i >= stop)
 
     with np.errstate(all="ignore"):  # an overflow is reported below
         rows = instrument.final_rows(view(tree, step, spread))
@@ -76,9 +78,7 @@ def rollback(
                 rows = rows * math.exp(-spread * (tree.times[step] - tree.times[i]))
             step = i
             if i in events:
-                # Inside an American window, value and payoff meet smoothly: there is no kink.
-                correct = tree.smooth and i not in window
-                rows = instrument.settle(view(tree, i, spread, correct), rows)
+                rows = instrument.settle(view(tree, i, spread), rows)
     if not np.isfinite(rows[0]).all():
         raise InputError("the values overflow on this tree; lower sigma or raise a")
     return rows
@@ -87,6 +87,18 @@ def rollback(
 def require(instrument: Instrument) -> Instrument:
     checks.instance("instrument", instrument, Instrument, "a Bond, a Swaption or the like")
     return instrument
+
+
+def _chances(tree: Tree, window: tuple[float, float], events: set[int]) -> Iterator[int]:
+    """The steps at which an American option may be exercised, besides `events`.
+
+    A smooth tree leaves a few steps between them. That lets each kink be corrected, and so
+    gives a price steady enough to extrapolate.
+    """
+    first, last = tree.locate(window)
+    for start, end in pairwise(sorted({first, last, *(i for i in events if first < i < last)})):
+        count = max(round((end - start) / (STRIDE if tree.smooth else 1)), 1)
+        yield from (start + k * (end - start) // count for k in range(count))
 
 
 def _trees(needs: Needs, model: Model, steps: int | None) -> list[tuple[float, Tree]]:
@@ -98,7 +110,9 @@ def _trees(needs: Needs, model: Model, steps: int | None) -> list[tuple[float, T
     # Two trees give the price at Δt = 0.
     if steps is None:
         # Steps after the window ends, which a model without a bond formula needs, do not help.
-        steps = int(2 * fine.steps * min(fine.steps / max(fine.locate(needs.window)[1], 1), 4))
+        useful = max(fine.locate(needs.window)[1] / fine.steps, 0.25)
+        more = 6 if fine.shape(fine.steps)[0] == 1 else 2  # two factors cost far more a step
+        steps = max(2 * fine.steps, min(int(more * fine.steps / useful), 8000))
         fine = model.pricing_tree(needs, steps)
     coarse = model.pricing_tree(needs, max(steps // 2, 1))
     few, many = (len(range(*tree.locate(needs.window))) for tree in (coarse, fine))
