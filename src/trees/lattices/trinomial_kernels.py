@@ -6,6 +6,8 @@ discounts again:
 
     scale[i] · exp(−left[i]·g(x) − right[i]·g(x′)),   g(x) = x, or eˣ if lognormal.
 
+The two-factor `sweep` is here because it shares `_branch`, which kernels cannot do across files.
+
 Working arrays are centred, with node j at index `mid + j`. Loops over nodes count in unsigned
 integers, or numba's test for a negative index would keep them from vectorising.
 """
