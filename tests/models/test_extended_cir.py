@@ -126,12 +126,17 @@ def test_a_tree_may_end_where_its_curve_does():
     assert_sound(ExtendedCIR(Curve.from_zero_rates([1, 5], [0.03, 0.04]), 0.2, 0.08).tree(5, 20))
 
 
-def test_a_sampled_cir_curve_fits_although_its_forward_rate_falls_in_stairs():
+def test_a_sampled_curve_needs_smooth_forward_rates_when_much_weight_is_at_zero():
     cir, times = CIR(0.02, 0.1, 0.002, 0.2), np.arange(1, 501) / 100
-    sampled = Curve.from_discount_factors(times, cir.curve.discount(times))
+    stairs, smooth = (
+        Curve.from_discount_factors(times, cir.curve.discount(times), interpolation)
+        for interpolation in ("log_linear", "cubic")
+    )
     call = BondOption(ZeroBond(5), "call", 94, 2)
-    value = price(call, ExtendedCIR(sampled, 0.1, 0.2))
-    assert value == pytest.approx(price(call, cir.model), abs=2e-3)
+    with pytest.raises(InputError, match="smoother curve"):
+        price(call, ExtendedCIR(stairs, 0.1, 0.2))
+    value = price(call, ExtendedCIR(smooth, 0.1, 0.2))
+    assert value == pytest.approx(price(call, cir.model), abs=1e-3)
 
 
 def test_refusals():

@@ -70,7 +70,7 @@ def fit_binomial(
 
     if watch:
         watch(0, 0.0)
-    for cut in cuts:
+    for cut in map(float, cuts):  # an int would compile the kernel again
         prices = np.zeros((3, steps + 3))
         prices[:, steps + 1] = 1, 1, 1e-25  # the guard reads no lower than it starts
         state = np.array([steps + 1.0, steps + 2, 0, 0, 0, 1])

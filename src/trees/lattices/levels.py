@@ -26,7 +26,7 @@ DECAY, SCALE, SHIFT, ANCHOR = range(4)  # ANCHOR is the shift by which middle br
 SPACING, LOW, HIGH, SHARE = range(4)
 NEGLIGIBLE = 1e-25  # a node with less of the state price does not widen a searched tree
 MAX_WORK = 1e9  # nodes in all; lower than for other trees, as each is branched afresh
-MAX_LIFT = 0.03  # how far the floor may raise the mean rate, as a share of the forward rate
+MAX_LIFT = 0.01  # how far the floor may raise the mean rate, as a share of the forward rate
 
 
 @kernel
@@ -144,10 +144,7 @@ def _fit(
                 break
             change = miss / (later * free)
             move[SHIFT] += change
-        # Interpolation turns a gentle fall into stairs. On each tread θ is positive again, and
-        # pays back what the floor added at the edge.
-        repaid = max(move[SHIFT], 0.0) * prices[0] / discounts[i]
-        lift = max(move[DECAY] * lift + push - repaid, 0.0)
+        lift = move[DECAY] * lift + push
         if not abs(miss) < 2e-13 or (power > 0 and lift > MAX_LIFT * forwards[i + 1]):
             return (i, 0.0) if i < len(moves) - 1 else (-1, 0.0)
         rates, grid[i + 1, SHARE] = ahead, prices[0] / discounts[i]
