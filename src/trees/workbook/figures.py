@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
-from cycler import cycler
 from IPython.core.getipython import get_ipython
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from PIL import Image
 
 from trees.checks import InputError
@@ -30,7 +30,7 @@ plt.rcParams.update(
         "axes.axisbelow": True,
         "axes.edgecolor": "0.4",
         "axes.grid": True,
-        "axes.prop_cycle": cycler(color=COLORS) + cycler(linestyle=_DASHES),
+        "axes.prop_cycle": cycler(color=COLORS, linestyle=_DASHES),
         "axes.spines.right": False,
         "axes.spines.top": False,
         "axes.titlelocation": "left",
