@@ -1,7 +1,8 @@
 """The `trees` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import os
-from collections import Counter
+import shlex
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,8 @@ def main() -> None:
 
     Exit codes: 0 done, 1 a chapter or a check failed, 2 bad input, 130 interrupted.
     """
+    # nbformat's validator would spend seconds building this package's grammar, and never use it.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 
 @main.command()
@@ -108,6 +111,7 @@ def report(
     A CHAPTER is hull_white, 05_hull_white, 05, or the path of your own notebook. With none, the
     whole workbook runs. Pages of other chapters are kept, and a run that fails changes no report.
     """
+    from trees.workbook.ledger import tally
     from trees.workbook.report.build import BuildError, build
 
     reading = {name: value for name, value in options.items() if value is not None}
@@ -121,10 +125,9 @@ def report(
         records = build(chapters, given, reading, out.expanduser(), jobs)
     except BuildError as error:
         raise _Stop(str(error), error.status) from error
-    if counts := Counter(row["verdict"] for record in records for row in record.rows):
-        verdicts = ", ".join(f"{n} {verdict}" for verdict, n in counts.most_common())
+    if verdicts := tally(row for record in records for row in record.rows):
         click.echo(f"Printed values checked: {verdicts}.", err=True)
-    if excused := sum(record.excused for record in records):
+    if excused := sum(len(record.inapplicable) for record in records):
         click.echo(f"{excused} printed values do not apply to these inputs.", err=True)
     click.echo(out / "index.html")
 
@@ -153,7 +156,7 @@ def curve(file: Path, **options: Any) -> None:
     """
     from trees.workbook.readers import inspect_curve
 
-    reading = inspect_curve(file, **{n: v for n, v in options.items() if v is not None})
+    reading = inspect_curve(file, **options)
     click.echo(str(reading), err=True)
     click.echo("time,discount,zero_rate")
     for time in map(float, reading.times):
@@ -165,9 +168,6 @@ def curve(file: Path, **options: Any) -> None:
 @click.argument("directory", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 def init(directory: Path) -> None:
     """Copy the workbook into DIR for JupyterLab. Overwrites nothing."""
-    import shlex
-    import sys
-
     from trees.workbook.report.chapters import copy_out
 
     copied = 0

@@ -7,7 +7,7 @@ Each check shows its verdicts, sends its rows to the reports in the cell's outpu
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,11 @@ from trees.workbook import mime
 from trees.workbook.published import Digits, Published, published
 from trees.workbook.text import emit, escape, say, table_html
 
-__all__ = ["NOT_APPLICABLE", "VERDICTS", "Ledger", "Mismatch", "published"]
-
 VERDICTS = ("match", "rounding", "erratum", "approximate", "differs", "machine", "mismatch")
 NOT_APPLICABLE = "not applicable"
 _FOLD_ABOVE = 30  # rows
 
+Row = dict[str, str]
 # Takes an element's position, its printed digits and its computed value; gives the verdict.
 _Judge = Callable[[int, Digits, float], str]
 
@@ -40,20 +39,12 @@ class Ledger:
 
     def __init__(self, chapter: str, **inputs: tuple[Any, Any]) -> None:
         self._published = published(chapter)
-        self._rows: dict[Published, dict[str, str]] = {}
-        self._excused: dict[str, str] = {}
-        self.applies = not (reason := _changes(inputs))
-        if reason:
-            self._excused = {number.key: reason for number in self._published}
-            say(f"**The printed values do not apply:** {reason}. The analysis is the same.")
-
-    def only_if(self, ids: Sequence[str], **inputs: tuple[Any, Any]) -> bool:
-        """Make some ids depend on further parameters, and tell whether they apply."""
-        numbers = [number for key in ids for number in self._array(key)]
-        if (reason := _changes(inputs)) and self.applies:
-            self._excused |= dict.fromkeys(ids, reason)
-            say(f"**{len(numbers)} of the printed values do not apply:** {reason}.")
-        return self.applies and not reason
+        self._rows: dict[Published, Row] = {}
+        changed = ", ".join(name for name, pair in inputs.items() if not _same(*pair))
+        self.applies = not changed
+        self._excuse = f"this run does not use the document's {changed}"
+        if changed:
+            say(f"**The printed values do not apply:** {self._excuse}. The analysis is the same.")
 
     def printed(self, key: str) -> NDArray[np.float64]:
         """The printed numbers under an id, with percentages as decimals."""
@@ -97,17 +88,14 @@ class Ledger:
         parts = [f"{atol:g}"] * bool(atol) + [f"{100 * rtol:g}%"] * bool(rtol)
         self._check(key, values, f"Within {' plus '.join(parts) or 0}. {note}", judge)
 
-    def differs(
-        self, key: str, values: ArrayLike, note: str, ratio: tuple[float, float] | None = None
-    ) -> None:
-        """Not reproduced. `ratio` bounds computed over printed, where that much is known."""
+    def differs(self, key: str, values: ArrayLike, note: str) -> None:
+        """Not reproduced. `note` says what is known of the cause."""
 
         def judge(_: int, digits: Digits, x: float) -> str:
-            if digits.matches(x):
-                # One element may agree by chance. If all do, the note is no longer true.
-                pairs = zip(self._array(key), np.ravel(values), strict=True)
-                return _verdict(not all(Digits(n.printed).matches(y) for n, y in pairs), "match")
-            return _verdict(ratio is None or ratio[0] <= x / digits.value <= ratio[1], "differs")
+            # One element may agree by chance. If all do, the note is no longer true.
+            pairs = zip(self._array(key), np.ravel(values), strict=True)
+            apart = not all(Digits(number.printed).matches(y) for number, y in pairs)
+            return _verdict(apart, "match" if digits.matches(x) else "differs")
 
         self._check(key, values, note, judge)
 
@@ -141,7 +129,7 @@ class Ledger:
             row |= {"corrected": corrected, "evidence": evidence}
             text = f"**Erratum** ({source}, {location}). Printed: {printed}. Correct: {corrected}."
             emit({"text/markdown": f"{text} {evidence}", mime.ERRATUM: [row]})
-        elif self.applies and not self._excused:
+        elif self.applies:
             raise Mismatch(f"{source}, {location}: no erratum is shown by {evidence}")
         else:
             say(f"These inputs do not show the misprint in {source}, {location}.")
@@ -152,29 +140,26 @@ class Ledger:
         No computation confirms the digits of an erratum, a timing or a value that is not
         matched. `seal` is their checksum, taken when they were compared with the document.
         """
-        excused = [
-            _row(number, "", NOT_APPLICABLE, self._excused[number.key])
-            for number in self._published
-            if number.key in self._excused
-        ]
-        due = [number for number in self._published if number.key not in self._excused]
-        if missed := dict.fromkeys(number.key for number in due if number not in self._rows):
+        if not self.applies:
+            if rows := [_row(n, "", NOT_APPLICABLE, self._excuse) for n in self._published]:
+                text = f"{len(rows)} printed values do not apply: {self._excuse}."
+                emit({"text/markdown": text, mime.LEDGER: rows})
+            return
+        if missed := dict.fromkeys(n.key for n in self._published if n not in self._rows):
             raise Mismatch(f"No cell checks the printed values {', '.join(missed)}.")
-        rows = [self._rows[number] for number in due]
-        _raise_on_mismatch(rows)
+        rows = [self._rows[number] for number in self._published]
+        if failed := mismatches(rows):
+            raise Mismatch(failed)
         loose = [row for row in rows if row["verdict"] not in ("match", "rounding")]
         digits = "\n".join(f"{row['id']} {row['printed']}" for row in loose)
         checksum = hashlib.sha256(digits.encode()).hexdigest()[:8] if loose else ""
-        if checksum != seal and not excused:
+        if checksum != seal:
             raise Mismatch(
                 f"The {len(loose)} printed values that no computation confirms have changed. "
                 f'Compare data/published with the document, then use close(seal="{checksum}").'
             )
         if rows:
             emit({"text/html": _summary(rows)})
-        if excused:
-            text = f"{len(excused)} printed values do not apply: {excused[0]['note']}."
-            emit({"text/markdown": text, mime.LEDGER: excused})
 
     def _array(self, key: str) -> list[Published]:
         if numbers := [number for number in self._published if number.key == key]:
@@ -183,7 +168,7 @@ class Ledger:
 
     def _check(self, key: str, values: ArrayLike, note: str, judge: _Judge) -> None:
         numbers = self._array(key)
-        if key in self._excused:
+        if not self.applies:
             return
         computed = np.ravel(np.asarray(values, dtype=float))
         if len(computed) != len(numbers):
@@ -198,54 +183,56 @@ class Ledger:
             for row in rows:  # the note explains the others
                 row["note"] = "" if row["verdict"] == "match" else note
         emit({"text/markdown": _sentence(rows, note), mime.LEDGER: rows})
-        _raise_on_mismatch(rows)
+        if failed := mismatches(rows):
+            raise Mismatch(failed)
+
+
+def counts(rows: Iterable[Row]) -> dict[str, int]:
+    """How many rows have each verdict."""
+    found = Counter(row["verdict"] for row in rows)
+    return {verdict: found[verdict] for verdict in VERDICTS}
+
+
+def tally(rows: Iterable[Row]) -> str:
+    """The counts in words, such as "3 match, 1 erratum"."""
+    return ", ".join(f"{count} {verdict}" for verdict, count in counts(rows).items() if count)
+
+
+def mismatches(rows: Iterable[Row]) -> str:
+    """The rows that failed, in one line, which is empty if none did."""
+    line = "{source}, {location}: {quantity} is printed as {printed}, computed as {computed} ({id})"
+    return "; ".join(line.format(**row) for row in rows if row["verdict"] == "mismatch")
 
 
 def _verdict(passed: bool, verdict: str) -> str:
     return verdict if passed else "mismatch"
 
 
-def _changes(inputs: dict[str, tuple[Any, Any]]) -> str:
-    names = [name for name, (ours, theirs) in inputs.items() if not _same(ours, theirs)]
-    return f"this run does not use the document's {', '.join(names)}" if names else ""
-
-
 def _same(ours: Any, theirs: Any) -> bool:
     return bool(np.array_equal(np.asarray(ours, dtype=object), np.asarray(theirs, dtype=object)))
 
 
-def _row(number: Published, computed: str, verdict: str, note: str) -> dict[str, str]:
+def _row(number: Published, computed: str, verdict: str, note: str) -> Row:
     names = ("id", "source", "location", "quantity", "printed")
     found = {"computed": computed, "verdict": verdict, "note": note}
     return {name: getattr(number, name) for name in names} | found
 
 
-def _raise_on_mismatch(rows: list[dict[str, str]]) -> None:
-    line = "{source}, {location}: {quantity} is printed as {printed}, computed as {computed} ({id})"
-    if failed := [line.format(**row) for row in rows if row["verdict"] == "mismatch"]:
-        raise Mismatch("; ".join(failed))
-
-
-def _counts(rows: list[dict[str, str]]) -> str:
-    counts = Counter(row["verdict"] for row in rows)
-    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
-
-
-def _sentence(rows: list[dict[str, str]], note: str) -> str:
+def _sentence(rows: list[Row], note: str) -> str:
     first, last = rows[0], rows[-1]
     if len(rows) == 1:
         what = "{quantity} is printed as {printed} and computed as {computed}".format(**first)
         verdicts = first["verdict"]
     else:
-        what, verdicts = f"{first['quantity']} … {last['quantity']}", _counts(rows)
+        what, verdicts = f"{first['quantity']} … {last['quantity']}", tally(rows)
     return f"> {first['source']}: {escape(what)}: **{verdicts}**. {escape(note)}".strip()
 
 
-def _summary(rows: list[dict[str, str]]) -> str:
+def _summary(rows: list[Row]) -> str:
     names = ("source", "location", "quantity", "printed", "computed", "verdict")
     # Timings stay in the cell that took them, so that this table is the same on every run.
     steady = [r | {"computed": "timed above"} if r["verdict"] == "machine" else r for r in rows]
     body = table_html({name: [row[name] for row in steady] for name in names})
     state = "" if len(rows) > _FOLD_ABOVE else " open"
-    title = f"{len(rows)} printed values: {_counts(rows)}."
+    title = f"{len(rows)} printed values: {tally(rows)}."
     return f"<details{state}><summary>{title}</summary>\n{body}</details>"

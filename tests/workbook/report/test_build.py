@@ -34,7 +34,7 @@ def ledger():
 
 def test_a_later_run_keeps_the_other_pages_and_a_failed_one_keeps_all(notebook, trees, snapshot):
     notebook("a 1.ipynb", emits(), "print('twice', 2 * x)", parameters="x: float = 1")
-    notebook("b.ipynb", emits(quantity="r"))
+    notebook("b.ipynb", emits(id="y", quantity="r"))
     trees("report", "a 1.ipynb", "b.ipynb", "-p", "x", "1e-2")
     assert "twice 0.02" in read("reports/a 1.html").text
 
@@ -56,7 +56,7 @@ def test_a_later_run_keeps_the_other_pages_and_a_failed_one_keeps_all(notebook, 
 @pytest.mark.parametrize(
     ("code", "message"),
     [
-        (emits(verdict="mismatch"), "printed as -0.5 and computed as -0.50"),
+        (emits(verdict="mismatch"), "printed as -0.5, computed as -0.50"),
         ("import os; os._exit(1)", "kernel died"),
         ("raise SystemExit(0)", "before its last cell"),
     ],

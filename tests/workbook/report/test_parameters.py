@@ -2,7 +2,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from trees import InputError
-from trees.workbook.report import runner
+from trees.workbook.report import chapters, runner
 from trees.workbook.report.parameters import assign, declared
 
 
@@ -87,6 +87,9 @@ def test_values_derived_in_the_cell_follow_the_given_ones():
         ("mine.ipynb --curve other.ipynb", "other.ipynb"),
         ("mine.ipynb --kind forward", "'zero', 'par', 'discount'"),
         ("curves --date 2023-10-10", "add --curve"),
+        ("other.ipynb -p a 1", 'a cell tagged "parameters"'),
+        ("mine.ipynb -p sigma 2", "write 0.02"),
+        ("sub", "is a folder"),
         ("hul_white", "did you mean 'hull_white'"),
         ("absent.ipynb", "no notebook at absent.ipynb"),
         ("broken.ipynb", "not a Jupyter notebook"),
@@ -104,6 +107,17 @@ def test_bad_input_gets_one_line_and_no_kernel(
     (line,) = trees("report", *arguments.split(), status=2).stderr.splitlines()
     assert message in line
     assert not (here / "reports").exists()
+
+
+def test_a_name_that_means_something_else_in_a_users_notebook_is_not_checked(notebook, trees, here):
+    notebook("mine.ipynb", "print('got', level, vol)", parameters="level = 99\nvol = 20.0")
+    trees("report", "mine.ipynb", "-p", "level", "95", "-p", "vol", "25")
+    assert "got 95 25.0" in (here / "reports/mine.html").read_text(encoding="utf-8")
+
+
+def test_a_chapter_goes_by_any_of_its_names():
+    (chapter,) = chapters.select(["5", "05", "Hull-White", "hull_white", "05_hull_white"])
+    assert chapter.name == "05_hull_white"
 
 
 def test_parameters_are_listed_on_request(notebook, trees):

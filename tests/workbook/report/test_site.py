@@ -4,6 +4,7 @@ import copy
 import os
 import re
 import shutil
+from dataclasses import replace
 from urllib.parse import unquote, urlsplit
 
 import pytest
@@ -51,6 +52,32 @@ def test_an_unchecked_number_fails_a_default_run_only():
     lost = next(o.data[mime.LEDGER] for o in outputs if mime.LEDGER in o.get("data", ())).pop()
     assert lost["id"] in record(chapter, forgetful).fault()
     assert record(chapter, parameters.assign(forgetful, {"sigma": 0.02})).fault() is None
+
+
+def publish(out, *chosen):
+    site.publish(Folder(out), [(record(chapter), chapter.notebook) for chapter in chosen])
+    return [(out / name).read_text(encoding="utf-8") for name in ("ledger.csv", "index.html")]
+
+
+def test_copies_of_a_chapter_keep_the_order_and_count_once(tmp_path):
+    first, second = CHAPTERS["02_hedging"], CHAPTERS["06_black_karasinski"]
+    ledger, index = publish(tmp_path, first, second)
+    renamed = [
+        replace(c, path=tmp_path / f"0 {c.path.name}", shipped=False) for c in (first, second)
+    ]
+    new_ledger, new_index = publish(tmp_path, replace(first, shipped=False), *renamed)
+    assert new_ledger == ledger
+    assert "From your notebook 02_hedging.ipynb" in new_index
+    for part in ('class="headline"', ">Correct<"):
+        assert new_index.count(part) == index.count(part) > 0
+
+
+def test_a_record_of_another_version_is_passed_over(tmp_path):
+    old = Folder(tmp_path)
+    old.notes = {"old": {"name": "old", "retired": 1}}
+    old.write({"old.html": b"old"})
+    assert "old.html" not in publish(tmp_path, CHAPTERS["02_hedging"])[1]
+    assert (tmp_path / "old.html").read_text() == "old"
 
 
 # Text left between dollars, or a LaTeX command outside code, is maths that was not typeset.

@@ -1,6 +1,5 @@
 """Finding the workbook's chapters, loading a user's notebook, and copying the workbook out."""
 
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -49,7 +48,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     names = sorted(set(known))
     if near := get_close_matches(word.lower().replace("-", "_"), names, n=1):
         return f"did you mean {near[0]!r}?"
-    return f"choose from {', '.join(names)}" if names else "there are none"
+    return f"choose from {', '.join(names)}"
 
 
 def copy_out(target: Path) -> Iterator[tuple[Path, bool]]:
@@ -60,8 +59,8 @@ def copy_out(target: Path) -> Iterator[tuple[Path, bool]]:
         for source in sources:
             copy = place / source.name
             try:
-                with source.open("rb") as old, copy.open("xb") as new:
-                    shutil.copyfileobj(old, new)
+                with copy.open("xb") as new:
+                    new.write(source.read_bytes())
             except FileExistsError:
                 yield copy, False
             else:
@@ -71,10 +70,12 @@ def copy_out(target: Path) -> Iterator[tuple[Path, bool]]:
 def _locate(word: str) -> Path:
     names = {name: p for p in shipped() for name in (p.stem, p.stem[3:], p.stem[:2])}
     path = Path(word).expanduser()
-    if word in names:
-        return names[word]
+    if known := names.get(word.lower().replace("-", "_").zfill(2)):
+        return known
     if path.is_file():
         return path
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name its notebooks, or give it as --out")
     if path.suffix == ".ipynb" or path.name != word:
         raise InputError(f"there is no notebook at {path}; check the path")
     titles = (name for name in names if not name[0].isdigit())

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from urllib.parse import unquote, urlsplit
 
+import click
 from bs4 import BeautifulSoup
 from markupsafe import Markup
 from nbformat import NotebookNode
@@ -158,7 +159,7 @@ def _outputs(outputs: list[NotebookNode]) -> Iterator[str]:
 
 def _text(text: str) -> str:
     """Printed text as a terminal would leave it: no colour codes, a progress bar's last state."""
-    lines = re.sub(r"\x1b\[[\d;]*[A-Za-z]", "", text).split("\n")
+    lines = click.unstyle(text).split("\n")
     shown = "\n".join(line.rstrip("\r").rpartition("\r")[2] for line in lines).strip("\n")
     role = "printed" if "  " in shown else "printed message"  # columns must not wrap
     return Markup('<pre class="{}">{}</pre>').format(role, shown) if shown.strip() else ""

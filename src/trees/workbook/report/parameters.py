@@ -19,7 +19,6 @@ from trees.workbook.report.chapters import Chapter, suggestion
 
 _FLAGS = dict.fromkeys(["true", "yes", "on", "1"], True)
 _FLAGS |= dict.fromkeys(["false", "no", "off", "0"], False)
-_NOTHING = ("none", "null")
 _WORDS = {"float": "a finite number", "int": "a whole number", "bool": "true or false"}
 
 
@@ -30,6 +29,7 @@ class Parameter:
     name: str
     type: str
     default: str
+    value: Any  # the default's, or None if it is not a literal
     help: str
     span: slice
 
@@ -61,19 +61,21 @@ def declared(notebook: NotebookNode) -> dict[str, Parameter]:
     found = {}
     for statement in statements:
         match statement:
-            case ast.AnnAssign(ast.Name(name), annotation, ast.expr() as value):
+            case ast.AnnAssign(ast.Name(name), annotation, ast.expr() as default):
                 kind = ast.unparse(annotation)
-            case ast.Assign([ast.Name(name)], value):
-                kind = _type_of(value)
+            case ast.Assign([ast.Name(name)], default):
+                kind = type(_literal(default)).__name__
+                # With no annotation, `x = 1` need not mean a whole number.
+                kind = {"int": "int | float", "NoneType": "Any"}.get(kind, kind)
             case _:
                 continue
-        start = offset(value.lineno, value.col_offset)
-        end = offset(value.end_lineno, value.end_col_offset)
+        start = offset(default.lineno, default.col_offset)
+        end = offset(default.end_lineno, default.end_col_offset)
         beside = source[end:].partition(b"\n")[0].partition(b"#")[2]
         above = lines[statement.lineno - 2] if statement.lineno > 1 else b""
-        comment = beside or (above[1:] if above.startswith(b"#") else b"")
-        default = ast.unparse(value)
-        found[name] = Parameter(name, kind, default, comment.decode().strip(), slice(start, end))
+        comment = (beside or (above[1:] if above.startswith(b"#") else b"")).decode().strip()
+        span = slice(start, end)
+        found[name] = Parameter(name, kind, ast.unparse(default), _literal(default), comment, span)
     return found
 
 
@@ -84,7 +86,8 @@ def distribute(given: Mapping[str, str], chapters: Sequence[Chapter]) -> list[di
     for name in given:
         if name not in names:
             who = f"{chapters[0].name} has no" if len(chapters) == 1 else "no chapter has a"
-            raise InputError(f"{who} parameter {name!r}; {suggestion(name, names)}")
+            mend = suggestion(name, names) if names else 'assign it in a cell tagged "parameters"'
+            raise InputError(f"{who} parameter {name!r}; {mend}")
     return [{n: own[n].parse(text) for n, text in given.items() if n in own} for own in known]
 
 
@@ -112,13 +115,11 @@ def _cell(notebook: NotebookNode) -> NotebookNode | None:
     return next((cell for cell in code if tagged(cell, "parameters")), None)
 
 
-def _type_of(default: ast.expr) -> str:
-    """The type of a parameter that has no annotation. `x = 1` need not mean a whole number."""
+def _literal(default: ast.expr) -> Any:
     try:
-        kind = type(ast.literal_eval(default)).__name__
+        return ast.literal_eval(default)
     except ValueError:
-        return "Any"
-    return {"int": "int | float", "NoneType": "Any"}.get(kind, kind)
+        return None
 
 
 def _convert(raw: Any, kind: ast.expr) -> Any:
@@ -153,7 +154,7 @@ def _convert(raw: Any, kind: ast.expr) -> Any:
     word = raw.strip().lower()
     match name:
         case "none":
-            return dict.fromkeys(_NOTHING)[word]
+            return {"none": None, "null": None}[word]
         case "bool":
             return _FLAGS[word]
         case "literal":

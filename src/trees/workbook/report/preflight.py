@@ -17,7 +17,6 @@ from trees.workbook.report.parameters import declared
 _FILES = re.compile(r"history|quotes|\w+_file")
 _COUNTS = re.compile(r"(\w+_)?(steps|periods|scenarios)")
 _VOLATILITIES = re.compile(r"(\w+_)?(sigma|eta|vol)s?(_\w+)?")
-_DURATIONS = re.compile(r"horizon|maturity|dt")
 
 
 def check(
@@ -25,12 +24,14 @@ def check(
 ) -> None:
     """Refuse the first bad value or unreadable file. `values` has one mapping a chapter."""
     for chapter, own in zip(chapters, values, strict=True):
+        known = declared(chapter.notebook)
         for name, value in own.items():
-            for item in value if isinstance(value, list | tuple) else [value]:
-                if type(item) in (int, float):
-                    _check_number(name, item, chapter)
-                elif name == "coupling" and item is not None:
-                    checks.choice(name, item, ["BM", "BM'", "BF"])
+            default = known[name].value
+            try:
+                _check_value(name, default, default)
+            except InputError:
+                continue  # the name means something else in this notebook, as in `level = 99`
+            _check_value(name, value, default)
 
     given = {name: value for own in values for name, value in own.items()}
     options: dict[str, Any] = dict(reading)
@@ -51,18 +52,23 @@ def is_file(value: Any) -> bool:
     return isinstance(value, str) and os.path.isfile(value)  # noqa: PTH113 (Path raises on long text)
 
 
-def _check_number(name: str, value: float, chapter: Chapter) -> None:
-    if name in ("rho", "rhos"):
+def _check_value(name: str, value: Any, default: Any) -> None:
+    if isinstance(value, list | tuple):
+        for item in value:
+            _check_value(name, item, default)
+    elif name == "coupling" and value is not None:
+        checks.choice(name, value, ["BM", "BM'", "BF"])
+    elif type(value) not in (int, float):
+        return
+    elif name == "rho":
         checks.number(name, value, -1, 1)
-    elif name in ("level", "error", "errors"):
+    elif name in ("level", "error"):
         checks.number(name, value, 0, 1)
     elif _COUNTS.fullmatch(name):
         checks.count(name, value)
     elif _VOLATILITIES.fullmatch(name):
-        # Where our default is under 5%, it is a volatility of the rate and not of its logarithm.
-        normal = chapter.shipped and re.match(
-            r"0\.0[0-4]", declared(chapter.notebook)[name].default
-        )
+        # A default under 5% is a volatility of the rate, and not of its logarithm.
+        normal = isinstance(default, float) and 0 < default < 0.05
         checks.volatility(name, value, lognormal=not normal)
-    elif _DURATIONS.fullmatch(name) or name == "paths":
+    elif name in ("horizon", "maturity", "dt", "paths"):
         checks.positive(name, value)

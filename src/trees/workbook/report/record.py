@@ -1,22 +1,20 @@
 """What one run of a chapter leaves on record, and the audit of its ledger rows."""
 
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
 
 from nbformat import NotebookNode
 
 from trees.workbook import mime
-from trees.workbook.ledger import NOT_APPLICABLE, VERDICTS
+from trees.workbook.ledger import NOT_APPLICABLE, Row, mismatches
 from trees.workbook.published import published
 from trees.workbook.report.chapters import Chapter
 from trees.workbook.report.page import anchor
 from trees.workbook.report.parameters import declared
 
 _PACKAGES = ("rate-trees", "numpy", "scipy", "numba", "pandas", "matplotlib", "papermill")
-Row = dict[str, str]
 
 
 @dataclass
@@ -33,7 +31,7 @@ class Record:
     inputs: list[Row]
     versions: Row
     rows: list[Row]  # the ledger, each row with the `anchor` of its cell
-    excused: int  # how many printed values do not apply to this run
+    inapplicable: list[str]  # the ids of the printed values that do not apply to this run
     errata: list[Row]
     title: str = ""
     blurb: str = ""
@@ -50,7 +48,7 @@ class Record:
         for row in _gather(executed, mime.LEDGER):
             if rows.get(row["id"], {}).get("verdict") != "mismatch":
                 rows[row["id"]] = row
-        due = [row for row in rows.values() if row["verdict"] != NOT_APPLICABLE]
+        inapplicable = [key for key, row in rows.items() if row["verdict"] == NOT_APPLICABLE]
         inputs = {(i["name"], i["reading"]): i for i in _gather(executed, mime.INPUT)}
         return cls(
             name=chapter.name,
@@ -62,22 +60,19 @@ class Record:
             reading=dict(reading),
             inputs=list(inputs.values()),
             versions={"Python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
-            rows=due,
-            excused=len(rows) - len(due),
+            rows=[row for key, row in rows.items() if key not in inapplicable],
+            inapplicable=inapplicable,
             errata=_gather(executed, mime.ERRATUM),
         )
 
     def fault(self) -> str | None:
         """Why this run must not be published: a mismatch, or a printed number left unchecked."""
-        accepted = set(VERDICTS) - {"mismatch"}
-        if wrong := [row for row in self.rows if row["verdict"] not in accepted]:
-            line = "{id} is printed as {printed} and computed as {computed}: {verdict}"
-            return line.format(**wrong[0]) + _more(wrong)
         if self.shipped and not self.changed:
             checked = {row["id"] for row in self.rows}
             if missed := [n.id for n in published(self.name) if n.id not in checked]:
-                return f"no cell checks the published number {missed[0]}{_more(missed)}"
-        return None
+                more = f" (and {len(missed) - 1} more)" if missed[1:] else ""
+                return f"no cell checks the published number {missed[0]}{more}"
+        return mismatches(self.rows) or None
 
 
 def _gather(notebook: NotebookNode, kind: str) -> list[Row]:
@@ -88,7 +83,3 @@ def _gather(notebook: NotebookNode, kind: str) -> list[Row]:
             for item in data if isinstance(data, list) else [data]:
                 found.append({**item, "anchor": anchor(index)})
     return found
-
-
-def _more(items: Sequence[Any]) -> str:
-    return f" (and {len(items) - 1} more)" if len(items) > 1 else ""

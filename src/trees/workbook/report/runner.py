@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import click
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
@@ -152,7 +152,7 @@ class _Kernels:
 
 
 def _reason(kind: str, message: str) -> str:
-    message = " ".join(re.sub(r"\x1b\[[\d;]*m", "", message).split())
+    message = " ".join(click.unstyle(message).split())
     if len(message) > 600:
         message = message[:600] + "…"
     return message if kind in ("InputError", "Mismatch") else f"{kind}: {message}".rstrip(": ")

@@ -3,9 +3,8 @@
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,11 @@ import nbformat
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from nbformat import NotebookNode
 
-from trees.workbook.ledger import VERDICTS
+from trees.workbook.ledger import Row, counts
 from trees.workbook.report import markup, page
 from trees.workbook.report.chapters import shipped
 from trees.workbook.report.folder import Folder
-from trees.workbook.report.record import Record, Row
+from trees.workbook.report.record import Record
 
 COLUMNS = ("source", "location", "quantity", "printed", "computed", "verdict", "note")
 # Each headline shows the ledger rows of one chapter whose ids match a pattern.
@@ -37,11 +36,18 @@ def claim(out: Folder, names: Iterable[str]) -> None:
     out.claim(["index.html", "ledger.html", "ledger.csv", *_ASSETS, *(f"{n}.html" for n in names)])
 
 
-def publish(out: Folder, runs: Sequence[tuple[Record, NotebookNode]]) -> list[Record]:
-    """Add these runs to the site, keep its other chapters, and return the records of all."""
-    kept = {n: Record(**r) for n, r in out.notes.items() if (out.path / f"{n}.html").exists()}
+def publish(out: Folder, runs: Sequence[tuple[Record, NotebookNode]]) -> None:
+    """Add these runs to the site, and keep its other chapters."""
+    known = {field.name for field in fields(Record)}  # another version's records may differ
+    kept = {
+        name: Record(**note)
+        for name, note in out.notes.items()
+        if set(note) == known and (out.path / f"{name}.html").exists()
+    }
     fresh = {record.name: record for record, _ in runs}
-    records = sorted((kept | fresh).values(), key=lambda r: (not r.shipped, r.name))
+    # A user's copy of a chapter takes that chapter's place, if it has kept the name.
+    book = [path.stem for path in shipped()]
+    records = sorted((kept | fresh).values(), key=lambda r: (r.name not in book, r.name))
     files = {name: file.read_bytes() for name, file in _ASSETS.items()}
 
     notebooks = {record.name: notebook for record, notebook in runs}
@@ -56,7 +62,9 @@ def publish(out: Folder, runs: Sequence[tuple[Record, NotebookNode]]) -> list[Re
     for record in records:
         if drawn := pages.get(record.name):
             record.title, record.blurb = drawn.title, drawn.blurb
+    out.notes = {record.name: asdict(record) for record in records}
 
+    records = list(_without_repeats(records))
     around = zip(records, [None, *records], [*records[1:], None], strict=False)
     for record, previous, following in around:
         if drawn := pages.get(record.name):
@@ -71,20 +79,28 @@ def publish(out: Folder, runs: Sequence[tuple[Record, NotebookNode]]) -> list[Re
         records=records,
         rows=rows,
         headlines=_headlines(records),
-        absent=[path.stem for path in shipped() if path.stem not in names],
+        absent=[name for name in book if name not in names],
     )
-    out.notes = {record.name: asdict(record) for record in records}
     out.write(files)
-    return records
+
+
+def _without_repeats(records: Iterable[Record]) -> Iterator[Record]:
+    """A renamed copy of a chapter checks the same numbers, which must count only once."""
+    ids: set[str] = set()
+    formulas: set[str] = set()
+    for record in records:
+        yield replace(
+            record,
+            rows=[row for row in record.rows if row["id"] not in ids],
+            inapplicable=[each for each in record.inapplicable if each not in ids],
+            errata=[e for e in record.errata if record.shipped or e["printed"] not in formulas],
+        )
+        ids.update(record.inapplicable, (row["id"] for row in record.rows))
+        formulas.update(erratum["printed"] for erratum in record.errata)
 
 
 def _fill(template: str, **values: Any) -> bytes:
     return _templates.get_template(template).render(values).encode(errors="replace")
-
-
-def _counts(rows: Iterable[Row]) -> dict[str, int]:
-    counts = Counter(row["verdict"] for row in rows)
-    return {verdict: counts[verdict] for verdict in VERDICTS}
 
 
 def _headlines(records: Sequence[Record]) -> list[tuple[str, Record, list[Row]]]:
@@ -127,7 +143,7 @@ _templates = Environment(
 )
 _templates.filters.update(
     markdown=lambda text: markup.markdown(text, inline=True),
-    counts=_counts,
+    counts=counts,
     by_coupling=_by_coupling,
     places=lambda rows: dict.fromkeys((row["source"], row["location"]) for row in rows),
     number=lambda record: record.name[:2].lstrip("0") if record.shipped else "",
