@@ -54,6 +54,8 @@ $(READY): pyproject.toml uv.lock
 		|| $(PYTHON) -m pip install --quiet --upgrade --target .tools/uv uv; }
 	@$(FIND_UV); VIRTUAL_ENV= UV_PROJECT_ENVIRONMENT=.venv $$uv sync --frozen --inexact --compile-bytecode \
 		--python "$$($(PYTHON) -c 'import sys; print(sys.executable)')"
+	@# Left to a chapter, building the font cache can add a warning to its outputs.
+	@$(BIN)/python -c 'import matplotlib.font_manager'
 	@touch $@
 
 # FinancePy pins an older numba and is under the GPL, so it lives apart.

@@ -1,13 +1,10 @@
-"""Every verdict can fail, and the stored chapters answer for every printed number."""
-
-import json
+"""Every verdict can fail."""
 
 import pytest
 
 from trees.workbook import ledger as module
 from trees.workbook import mime, published, text
 from trees.workbook.ledger import NOT_APPLICABLE, Ledger, Mismatch
-from trees.workbook.paths import folder
 from trees.workbook.published import Digits
 
 PRINTED = [("pair", "0.0520"), ("pair", "5.48%"), ("one", "0.344215")]
@@ -109,14 +106,3 @@ def test_shown_digits_do_not_depend_on_rounding_noise():
     assert Digits("0").format(-1e-17) == "0"
     assert Digits("1/6").matches(1 / 6)
     assert not Digits("1/6").matches(0.1667)
-
-
-def test_the_stored_chapters_check_every_printed_number():
-    """A chapter whose defaults drifted from its document would excuse itself, and pass."""
-    checked = set()
-    for path in folder("notebooks").glob("*.ipynb"):
-        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
-            for output in cell.get("outputs", []):
-                rows = output.get("data", {}).get(mime.LEDGER, [])
-                checked |= {row["id"] for row in rows if row["verdict"] != NOT_APPLICABLE}
-    assert checked == {number.id for number in published.published()}

@@ -14,6 +14,7 @@ from matplotlib.rcsetup import cycler
 from PIL import Image
 
 from trees.checks import InputError
+from trees.workbook import mime
 from trees.workbook.text import emit
 
 T = TypeVar("T")
@@ -83,8 +84,7 @@ def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterat
 
 def _view(widget: Any) -> dict[str, Any]:
     """A widget without its text form, so that nbval passes a notebook saved from JupyterLab."""
-    model = {"model_id": widget.model_id, "version_major": 2, "version_minor": 0}
-    return {"application/vnd.jupyter.widget-view+json": model}
+    return {mime.WIDGET_VIEW: {"model_id": widget.model_id, "version_major": 2, "version_minor": 0}}
 
 
 def _someone_is_there() -> bool:

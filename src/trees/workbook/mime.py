@@ -3,3 +3,5 @@
 LEDGER = "application/vnd.trees.ledger+json"
 ERRATUM = "application/vnd.trees.erratum+json"
 INPUT = "application/vnd.trees.input+json"
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+WIDGET_STATE = "application/vnd.jupyter.widget-state+json"

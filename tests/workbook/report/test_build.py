@@ -8,12 +8,14 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from bs4 import BeautifulSoup
 
 from trees.workbook import mime
+from trees.workbook.report import build
 
 ROW = {"id": "x", "source": "S", "location": "L", "quantity": "q", "printed": "-0.5"}
 ROW |= {"computed": "-0.50", "verdict": "match", "note": ""}
@@ -59,8 +61,9 @@ def test_a_later_run_keeps_the_other_pages_and_a_failed_one_keeps_all(notebook, 
         (emits(verdict="mismatch"), "printed as -0.5, computed as -0.50"),
         ("import os; os._exit(1)", "kernel died"),
         ("raise SystemExit(0)", "before its last cell"),
+        ("import ipywidgets; ipywidgets.interact(lambda x: 1 / x, x=0)", "ZeroDivisionError"),
     ],
-    ids=["mismatch", "crash", "exit"],
+    ids=["mismatch", "crash", "exit", "widget"],
 )
 def test_a_quiet_failure_still_fails(code, message, notebook, trees):
     (line,) = trees("report", notebook("a.ipynb", code, "2"), status=1).stderr.splitlines()[-1:]
@@ -109,6 +112,18 @@ def test_a_users_notebook_is_safe_in_the_out_folder_and_runs_in_our_kernel(
     assert sys.prefix in read("mine.html").text
     assert read("mine.html").find(string="Executed notebook").parent["href"].endswith("-2.ipynb")
     assert "About index" in read("index-notebook.html").title.text
+
+
+def test_a_widget_leaves_what_it_showed(notebook, trees):
+    code = "import ipywidgets\nipywidgets.interact(lambda x: print('twice', 2 * x), x=21);"
+    trees("report", notebook("a.ipynb", code))
+    assert [pre.text for pre in read("reports/a.html").select(".printed")] == ["twice 42"]
+
+
+def test_a_published_number_of_no_chapter_fails_the_build(trees, monkeypatch):
+    stray = replace(build.published()[0], id="99_lost/x", chapter="99_lost")
+    monkeypatch.setattr(build, "published", lambda: [stray])
+    assert "99_lost/x" in trees("report", status=1).stderr
 
 
 def test_a_file_that_we_did_not_write_is_not_replaced(notebook, trees):

@@ -45,13 +45,15 @@ def test_solutions_fold_together_and_links_follow_the_site():
     solution = {"tags": ["solution"]}
     bar = new_output("stream", name="stderr", text=" 10%\r100%\n")
     cells = [
-        new_markdown_cell("# Title\n\nSee [one](01_a.ipynb) and [two](02_b.ipynb).\n\n## Try"),
+        new_markdown_cell(
+            "# Title\n\nSee [one](01_a.ipynb#b) and <a href='//['>two</a>.\n\n## Try"
+        ),
         new_markdown_cell("Because.", metadata=solution),
         new_code_cell("1", metadata=solution, outputs=[bar]),
     ]
     drawn = page.render(new_notebook(cells=cells), "name", ["01_a"])
     assert (drawn.title, drawn.sections) == ("Title", [("Try", "Try")])
-    assert drawn.blurb == 'See <a href="01_a.html">one</a> and two.'
+    assert drawn.blurb == 'See <a href="01_a.html#b">one</a> and two.'
     (fold,) = soup(drawn.body).select("details.solution:not([open])")
     assert "Because." in fold.text
     assert fold.select_one(".printed").text == "100%"

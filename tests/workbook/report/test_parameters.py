@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
@@ -120,7 +122,9 @@ def test_a_chapter_goes_by_any_of_its_names():
     assert chapter.name == "05_hull_white"
 
 
-def test_parameters_are_listed_on_request(notebook, trees):
-    notebook("mine.ipynb", parameters="# how many\nsteps: int = 3")
+@pytest.mark.filterwarnings("error")
+def test_parameters_are_listed_on_request(notebook, trees, here):
+    file = here / notebook("mine.ipynb", parameters="files = !ls\n# how many\nsteps: int = 3")
+    file.write_text(re.sub(r'"id": "[^"]*",', "", file.read_text()))  # as some editors save it
     words = " ".join(trees("parameters", "mine.ipynb").stdout.split())
     assert words == "mine steps: int = 3 how many"

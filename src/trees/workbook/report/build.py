@@ -37,8 +37,9 @@ def build(
     `reading` holds the file reader's options. Returns the records of this run.
     """
     chosen = chapters.select(wanted)
-    if not wanted:
-        _refuse_orphans([chapter.name for chapter in chosen])
+    names = {chapter.name for chapter in chosen}
+    if not wanted and (orphans := [n.id for n in published() if n.chapter not in names]):
+        raise BuildError(f"no chapter checks the published number {orphans[0]}")
     jobs, inputs = [], [chapter.path for chapter in chosen]
     values = parameters.distribute(given, chosen)
     preflight.check(chosen, values, reading)
@@ -50,7 +51,7 @@ def build(
         if place != Path.cwd():
             own |= {name: str(file.absolute()) for name, file in files.items()}
         jobs.append(runner.Job(chapter.name, parameters.assign(chapter.notebook, own), place))
-    site.claim(Folder(out, inputs), [job.name for job in jobs])
+    site.claim(Folder(out, inputs), sorted(names))
 
     started = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
     runs = []
@@ -78,12 +79,6 @@ def _interrupt(number: int, _frame: Any) -> None:
     for each in {signal.SIGINT, signal.SIGTERM, number}:
         signal.signal(each, signal.SIG_IGN)
     raise KeyboardInterrupt(number)
-
-
-def _refuse_orphans(names: Sequence[str]) -> None:
-    for number in published():
-        if number.chapter not in names:
-            raise BuildError(f"no chapter checks the published number {number.id}")
 
 
 def _keep(jobs: Sequence[runner.Job], out: Path, inputs: Sequence[Path]) -> str:

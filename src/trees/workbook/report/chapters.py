@@ -1,5 +1,6 @@
 """Finding the workbook's chapters, loading a user's notebook, and copying the workbook out."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -84,8 +85,9 @@ def _locate(word: str) -> Path:
 
 def _load(path: Path) -> Chapter:
     try:
-        notebook = nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
-        nbformat.validate(notebook, relax_add_props=True)
+        with warnings.catch_warnings(action="ignore"):  # of cell ids, which nbformat mends
+            notebook = nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
+            nbformat.validate(notebook, relax_add_props=True)
     except (ValueError, AttributeError, TypeError, nbformat.ValidationError) as error:
         raise InputError(f"{path} is not a Jupyter notebook; save it again as .ipynb") from error
-    return Chapter(path, notebook, path.resolve() in [p.resolve() for p in shipped()])
+    return Chapter(path, notebook, path.resolve() in map(Path.resolve, shipped()))

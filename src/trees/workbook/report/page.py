@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 import click
 from bs4 import BeautifulSoup
@@ -54,10 +54,10 @@ def render(notebook: NotebookNode, name: str, pages: Collection[str]) -> Page:
         href = str(link["href"])
         if href.startswith(("http:", "https:", "mailto:", "#")):
             continue
-        target = urlsplit(href)
-        stem = target.path.rpartition("/")[2].rpartition(".")[0]
+        path, mark, fragment = href.partition("#")
+        stem = path.rpartition("/")[2].rpartition(".")[0]
         if unquote(stem) in pages:
-            link["href"] = target._replace(path=f"{stem}.html").geturl()
+            link["href"] = f"{stem}.html{mark}{fragment}"
         else:  # the site does not have it
             link.unwrap()
 
@@ -151,9 +151,7 @@ def _outputs(outputs: list[NotebookNode]) -> Iterator[str]:
             elif text := data.get("text/markdown") or data.get("text/latex"):
                 role = " erratum" if mime.ERRATUM in data else " check" * (mime.LEDGER in data)
                 yield f'<div class="result{role}">{markup.markdown(text)}</div>'
-            elif output.output_type == "error":
-                yield _text(f"{output.ename}: {output.evalue}")
-            elif not any("jupyter.widget" in kind for kind in data):
+            elif mime.WIDGET_VIEW not in data:
                 yield _text(data.get("text/plain", ""))
 
 

@@ -7,6 +7,7 @@ derived values stale. So a value replaces its default in the parameters cell its
 import ast
 import copy
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -49,7 +50,7 @@ def declared(notebook: NotebookNode) -> dict[str, Parameter]:
     cell = _cell(notebook)
     lines = cell.source.encode().splitlines(keepends=True) if cell else []
     # A magic is not Python. A comment of the same length keeps every offset.
-    source = b"".join(b"#" + x[1:] if x.startswith((b"%", b"!")) else x for x in lines)
+    source = b"".join(b"#" + x[1:] if re.match(rb"(\w+ *= *)?[%!]", x) else x for x in lines)
     try:
         statements = ast.parse(source).body
     except SyntaxError as error:

@@ -10,7 +10,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +24,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from tqdm import tqdm
+
+from trees.workbook import mime
 
 # The long chapters start first. Those that clock themselves run last, with no neighbour.
 LONG = ("07_g2_correlation", "12_value_at_risk", "11_calibration", "10_pricing", "09_hjm")
@@ -107,7 +109,6 @@ class _Kernels:
                 progress_bar=False,
                 kernel_manager_class=self._manager(place, job.folder),
                 on_cell_start=lambda **_: self.bar.update(),
-                store_widget_state=False,
             )
         except papermill.PapermillExecutionError as error:
             raise ChapterError(job, _reason(error.ename, error.evalue)) from error
@@ -119,10 +120,14 @@ class _Kernels:
             if saved.exists():
                 job.notebook = nbformat.read(saved, as_version=4)
                 job.notebook.metadata.pop("papermill", None)  # it holds only temporary paths
-        # papermill takes sys.exit() for success, though the cells after it never ran.
+                _freeze_widgets(job.notebook)
+        # papermill takes sys.exit(), and an error inside a widget, for success.
         for cell in job.notebook.cells:
             if cell.metadata.get("papermill", {}).get("status") == "failed":
                 raise ChapterError(job, "it called exit() before its last cell")
+            for output in cell.get("outputs", ()):
+                if output.output_type == "error":
+                    raise ChapterError(job, _reason(output.ename, output.evalue))
         job.done = True
         self.bar.write(f"{job.name:<24}{time.perf_counter() - begun:6.1f} s", file=sys.stderr)
 
@@ -149,6 +154,22 @@ class _Kernels:
                 await super().start_kernel(cwd=folder, env=kernels.environment, **quiet, **options)
 
         return Manager
+
+
+def _freeze_widgets(notebook: NotebookNode) -> None:
+    """Put what each widget showed, such as the figure under `interact`, in the widget's place."""
+    models = notebook.metadata.pop("widgets", {}).get(mime.WIDGET_STATE, {}).get("state", {})
+
+    def shown(model: str) -> Iterator[NotebookNode]:
+        state = models.get(model.removeprefix("IPY_MODEL_"), {}).get("state", {})
+        yield from state.get("outputs", ())
+        for child in state.get("children", ()):
+            yield from shown(child)
+
+    for cell in notebook.cells:
+        for index, output in reversed(list(enumerate(cell.get("outputs", ())))):
+            if view := output.get("data", {}).get(mime.WIDGET_VIEW):
+                cell.outputs[index : index + 1] = shown(view["model_id"])
 
 
 def _reason(kind: str, message: str) -> str:
