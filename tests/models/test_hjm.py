@@ -149,3 +149,21 @@ def test_vols_may_come_in_any_collection():
     factors = (vols.Constant(0.01), vols.Exponential(0.01, 0.5))
     for given in (iter(factors), np.array(factors)):
         assert HJM(CURVE, given).vols == factors
+
+
+@pytest.mark.parametrize(
+    "vol",
+    [
+        vols.Proportional(0),
+        vols.NearlyProportional(0, 0.1),
+        vols.LinearProportional(0, 0),
+        vols.DampenedShortRate(0, 0.1),
+        vols.RitchkenSankarasubramanian(0, 0.1),
+        vols.Cooper(0),
+        vols.BondVolatility(lambda t, T, P: 0),
+        lambda t, T, f, r: 0,
+    ],
+)
+def test_without_volatility_every_node_has_the_forward_rate(vol):
+    forward = CURVE.log_discount(3) - CURVE.log_discount(4)
+    assert HJM(CURVE, [vol]).tree(5, 5).rates(3) == pytest.approx(np.full(8, forward))

@@ -178,3 +178,10 @@ def test_simulation_is_seeded_and_has_the_stated_size():
     first, again = ([c.zero_rate(2) for c in simulated_curves(FLAT, 400, 7).values()] for _ in "ab")
     assert first == again
     assert np.std(first) == pytest.approx(0.0007, rel=0.15)
+
+
+def test_a_correlation_error_that_needs_too_large_a_tree_names_the_mend(monkeypatch):
+    monkeypatch.setattr("trees.checks.MAX_WORK", 1e6)
+    model = G2(Curve.flat(0.04), 0.5, 0.01, 0.05, 0.008, 0.9, "BM'")
+    with pytest.raises(InputError, match="allow a larger error"):
+        portfolio_tree([Swaption("payer", 0.04, 5, 10)], model, 0.02)

@@ -186,7 +186,7 @@ class HJM(Model, Gaussian):
                 values = vol.function(t, maturities, np.ones((1, 1)))
                 pieces.append(values[:, :1] - values[:, 1:])
             else:
-                values = vol(t, T, np.zeros((1, 1)), np.zeros((1, 1))) * weights
+                values = vol(t, T, np.zeros_like(t), np.zeros_like(t)) * weights
                 sums = np.hstack([np.zeros_like(t), values.cumsum(axis=1)])
                 pieces.append(sums[:, T.searchsorted(maturities[1:])])
         return np.array(pieces) * np.sqrt(lengths)[:, None], np.sqrt(lengths)

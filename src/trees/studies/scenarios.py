@@ -99,7 +99,15 @@ def portfolio_tree(
         np.linspace(start, end, max(1, math.ceil((end - start) / longest - 1e-6)) + 1)[1:]
         for start, end in pairwise(dates)
     )
-    return model.tree(times=np.concatenate(list(stretches)))
+    try:
+        return model.tree(times=np.concatenate(list(stretches)))
+    except InputError as refusal:
+        if needed > FEWEST_STEPS and "fewer steps" in str(refusal):
+            raise InputError(
+                f"error {error:g} takes {needed:,} steps, too many for this tree; allow a larger "
+                "error, or leave it out to price on trees that need no coupling"
+            ) from refusal
+        raise
 
 
 def _value(
