@@ -9,11 +9,7 @@ from typing import Any
 
 import click
 
-
-class _Stop(click.ClickException):
-    def __init__(self, message: str, status: int) -> None:
-        super().__init__(" ".join(message.splitlines()))
-        self.exit_code = status  # type: ignore[misc]
+from trees.workbook.report import Stop
 
 
 class _Commands(click.Group):
@@ -25,15 +21,15 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except click.UsageError as error:
-            raise _Stop(error.format_message(), 2) from error
+            raise Stop(error.format_message(), 2) from error
         except InputError as error:
-            raise _Stop(str(error), 2) from error
+            raise Stop(str(error), 2) from error
         except BrokenPipeError:  # click ends quietly, as `| head` expects
             raise
         except OSError as error:
-            raise _Stop(str(error), 1) from error
+            raise Stop(str(error), 1) from error
         except KeyboardInterrupt:
-            raise _Stop("interrupted", 130) from None
+            raise Stop("interrupted", 130) from None
 
 
 def _reader_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -55,10 +51,6 @@ def _reader_options(command: Callable[..., None]) -> Callable[..., None]:
             choice = click.Choice(values, case_sensitive=False)
             command = click.option(f"--{name}", type=choice, help=text)(command)
     return command
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -94,7 +86,6 @@ def main() -> None:
 @click.option(
     "--jobs",
     type=click.IntRange(min=1),
-    default=_cores,
     metavar="N",
     help="Chapters to run at once. [default: one a core]",
 )
@@ -103,7 +94,7 @@ def report(
     chapters: tuple[str, ...],
     pairs: tuple[tuple[str, str], ...],
     out: Path,
-    jobs: int,
+    jobs: int | None,
     **options: str | None,
 ) -> None:
     """Run chapters and write their pages, the index and the ledger.
@@ -112,7 +103,7 @@ def report(
     whole workbook runs. Pages of other chapters are kept, and a run that fails changes no report.
     """
     from trees.workbook.ledger import tally
-    from trees.workbook.report.build import BuildError, build
+    from trees.workbook.report.build import build
 
     reading = {name: value for name, value in options.items() if value is not None}
     given: dict[str, str] = {}
@@ -121,10 +112,7 @@ def report(
             raise click.UsageError(f"{name} is given as {given[name]!r} and as {value!r}; keep one")
     if "curve" in given:  # make passes CURVE=~/file as it is
         given["curve"] = os.path.expanduser(given["curve"])  # noqa: PTH111 (keeps it as typed)
-    try:
-        records = build(chapters, given, reading, out.expanduser(), jobs)
-    except BuildError as error:
-        raise _Stop(str(error), error.status) from error
+    records = build(chapters, given, reading, out.expanduser(), jobs)
     if verdicts := tally(row for record in records for row in record.rows):
         click.echo(f"Printed values checked: {verdicts}.", err=True)
     if excused := sum(len(record.inapplicable) for record in records):
@@ -170,10 +158,8 @@ def init(directory: Path) -> None:
     """Copy the workbook into DIR for JupyterLab. Overwrites nothing."""
     from trees.workbook.report.chapters import copy_out
 
-    copied = 0
-    for path, free in copy_out(directory):
-        copied += free
-        if not free:
-            click.echo(f"Kept your {path}", err=True)
+    copied, kept = copy_out(directory)
+    for path in kept:
+        click.echo(f"Kept your {path}", err=True)
     lab = shlex.join([sys.executable, "-m", "jupyterlab", str(directory)])
     click.echo(f"Copied {copied} files into {directory}. Open them with: {lab}")

@@ -76,17 +76,14 @@ class Ledger:
 
         self._check(key, values, f"Should read {', '.join(right)}. {note}", judge)
 
-    def approximate(
-        self, key: str, values: ArrayLike, note: str, atol: float = 0, rtol: float = 0
-    ) -> None:
-        """Within a tolerance of the printed value. `note` gives the tolerance's reason."""
+    def approximate(self, key: str, values: ArrayLike, note: str, atol: float) -> None:
+        """Within `atol` of the printed value. `note` gives the tolerance's reason."""
 
         def judge(_: int, digits: Digits, x: float) -> str:
-            close = abs(x - digits.value) <= atol + rtol * abs(digits.value)
+            close = abs(x - digits.value) <= atol
             return "match" if digits.matches(x) else _verdict(close, "approximate")
 
-        parts = [f"{atol:g}"] * bool(atol) + [f"{100 * rtol:g}%"] * bool(rtol)
-        self._check(key, values, f"Within {' plus '.join(parts) or 0}. {note}", judge)
+        self._check(key, values, f"Within {atol:g}. {note}", judge)
 
     def differs(self, key: str, values: ArrayLike, note: str) -> None:
         """Not reproduced. `note` says what is known of the cause."""
@@ -148,7 +145,7 @@ class Ledger:
         if missed := dict.fromkeys(n.key for n in self._published if n not in self._rows):
             raise Mismatch(f"No cell checks the printed values {', '.join(missed)}.")
         rows = [self._rows[number] for number in self._published]
-        if failed := mismatches(rows):
+        if failed := mismatches(rows):  # JupyterLab goes on after a cell that failed
             raise Mismatch(failed)
         loose = [row for row in rows if row["verdict"] not in ("match", "rounding")]
         digits = "\n".join(f"{row['id']} {row['printed']}" for row in loose)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from IPython import display
 
+Table = pd.DataFrame | Mapping[Any, Any]
 _MARKUP = re.compile(r"[\\`*_\[\]<>&$|#~\n\r]")
 
 
@@ -26,20 +27,12 @@ def say(markdown: str) -> None:
     emit({"text/markdown": markdown})
 
 
-def table(
-    data: pd.DataFrame | Mapping[Any, Any],
-    formats: str | Mapping[Any, str] = ".6g",
-    caption: str = "",
-) -> None:
+def table(data: Table, formats: str | Mapping[Any, str] = ".6g", caption: str = "") -> None:
     """Show every row of a table. `formats` is a format for floats, or one by column."""
     emit({"text/html": table_html(data, formats, caption)})
 
 
-def table_html(
-    data: pd.DataFrame | Mapping[Any, Any],
-    formats: str | Mapping[Any, str] = ".6g",
-    caption: str = "",
-) -> str:
+def table_html(data: Table, formats: str | Mapping[Any, str] = ".6g", caption: str = "") -> str:
     """The HTML that `table` shows: escaped, with no generated ids."""
     frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
     labels = 0

@@ -12,17 +12,9 @@ import nbformat
 from trees.checks import InputError
 from trees.workbook.published import published
 from trees.workbook.readers import OPTIONS_VARIABLE
-from trees.workbook.report import chapters, parameters, preflight, runner, site
+from trees.workbook.report import Stop, chapters, parameters, preflight, runner, site
 from trees.workbook.report.folder import Folder, on_interrupt
 from trees.workbook.report.record import Record
-
-
-class BuildError(Exception):
-    """A run failed or was interrupted, and published nothing. `status` is the exit code."""
-
-    def __init__(self, message: str, status: int = 1) -> None:
-        super().__init__(message)
-        self.status = status
 
 
 def build(
@@ -30,16 +22,17 @@ def build(
     given: Mapping[str, str],
     reading: Mapping[str, str],
     out: Path,
-    workers: int,
+    workers: int | None,
 ) -> list[Record]:
     """Run the `wanted` chapters (all, if none) with the `given` parameters, into `out`.
 
-    `reading` holds the file reader's options. Returns the records of this run.
+    `reading` holds the file reader's options. Returns the records of this run. A run that fails
+    or is interrupted publishes nothing.
     """
     chosen = chapters.select(wanted)
     names = {chapter.name for chapter in chosen}
     if not wanted and (orphans := [n.id for n in published() if n.chapter not in names]):
-        raise BuildError(f"no chapter checks the published number {orphans[0]}")
+        raise Stop(f"no chapter checks the published number {orphans[0]}")
     jobs, inputs = [], [chapter.path for chapter in chosen]
     values = parameters.distribute(given, chosen)
     preflight.check(chosen, values, reading)
@@ -65,10 +58,10 @@ def build(
                 runs.append((record, job.notebook))
             site.publish(Folder(out, inputs), runs)
         except runner.ChapterError as error:
-            raise BuildError(f"{error} {_keep([error.job], out, inputs)}") from error
+            raise Stop(f"{error} {_keep([error.job], out, inputs)}") from error
         except KeyboardInterrupt as error:
             kept = _keep([job for job in jobs if job.started and not job.done], out, inputs)
-            raise BuildError(f"interrupted {kept}", 128 + error.args[0]) from None
+            raise Stop(f"interrupted {kept}", 128 + error.args[0]) from None
     for job in jobs:
         Folder(out / "failed", inputs).discard(f"{job.name}.ipynb")
     return [record for record, _ in runs]

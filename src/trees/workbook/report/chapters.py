@@ -1,7 +1,7 @@
 """Finding the workbook's chapters, loading a user's notebook, and copying the workbook out."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -52,20 +52,19 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"choose from {', '.join(names)}"
 
 
-def copy_out(target: Path) -> Iterator[tuple[Path, bool]]:
-    """Copy chapters and examples into `target`, yielding each path and whether it was free."""
-    examples = sorted((folder("data") / "examples").glob("[!.]*.*"))
-    for place, sources in ((target, shipped()), (target / "examples", examples)):
-        place.mkdir(parents=True, exist_ok=True)
-        for source in sources:
-            copy = place / source.name
-            try:
-                with copy.open("xb") as new:
-                    new.write(source.read_bytes())
-            except FileExistsError:
-                yield copy, False
-            else:
-                yield copy, True
+def copy_out(target: Path) -> tuple[int, list[Path]]:
+    """Copy chapters and examples into `target`. Returns how many, and the files in their way."""
+    copies = {target / source.name: source for source in shipped()}
+    copies |= {target / "examples" / s.name: s for s in folder("data").glob("examples/[!.]*.*")}
+    (target / "examples").mkdir(parents=True, exist_ok=True)
+    kept = []
+    for copy, source in copies.items():
+        try:
+            with copy.open("xb") as new:
+                new.write(source.read_bytes())
+        except FileExistsError:
+            kept.append(copy)
+    return len(copies) - len(kept), kept
 
 
 def _locate(word: str) -> Path:

@@ -67,11 +67,8 @@ class Folder:
     def write(self, files: Mapping[str, bytes]) -> None:
         """Write all the files or none: they are staged in full, then renamed into place."""
         self.claim(files)
-        changed = {
-            name: data
-            for name, data in files.items()
-            if not (self.hashes.get(name) == _hash(data) and self.intact(name))
-        }
+        same = {n for n, data in files.items() if self.hashes.get(n) == _hash(data)}
+        changed = {n: data for n, data in files.items() if not (n in same and self.intact(n))}
         self.hashes |= {name: _hash(data) for name, data in changed.items()}
         manifest = json.dumps({"files": self.hashes, "notes": self.notes}, indent=1)
         changed = {MANIFEST: manifest.encode()} | changed

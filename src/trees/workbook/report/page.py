@@ -129,9 +129,8 @@ def _presents(statement: ast.stmt) -> bool:
 
 def _fold(label: str, source: str, state: str = "", more: str = "") -> str:
     code = highlight(source, PythonLexer(), HtmlFormatter(nowrap=True))
-    return (
-        f'<details class="code"{state}><summary>{label}</summary><pre>{code}</pre>{more}</details>'
-    )
+    body = f"<summary>{label}</summary><pre>{code}</pre>{more}"
+    return f'<details class="code"{state}>{body}</details>'
 
 
 def _outputs(outputs: list[NotebookNode]) -> Iterator[str]:
@@ -167,11 +166,8 @@ def _figure(output: NotebookNode, kind: str, caption: str) -> str:
     data, facts = output.data[kind], output.metadata.get(kind, {})
     if kind == "image/svg+xml":  # inside <img> an SVG can run no script
         data = base64.b64encode(data.encode()).decode()
-    size = Markup("").join(
-        Markup(' {}="{}"').format(side, facts[side])
-        for side in ("width", "height")
-        if side in facts
-    )
+    sides = [side for side in ("width", "height") if side in facts]
+    size = Markup("").join(Markup(' {}="{}"').format(side, facts[side]) for side in sides)
     alt = facts.get("alt") or output.data.get("text/plain", "Figure")
     image = Markup('<img src="data:{};base64,{}" alt="{}"{}>').format(kind, data.strip(), alt, size)
     below = f"<figcaption>{markup.markdown(caption, inline=True)}</figcaption>" if caption else ""

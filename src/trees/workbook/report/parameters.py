@@ -9,6 +9,7 @@ import copy
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ from trees.workbook.report.chapters import Chapter, suggestion
 
 _FLAGS = dict.fromkeys(["true", "yes", "on", "1"], True)
 _FLAGS |= dict.fromkeys(["false", "no", "off", "0"], False)
+_MISFITS = (ValueError, KeyError, yaml.YAMLError)
 _WORDS = {"float": "a finite number", "int": "a whole number", "bool": "true or false"}
 
 
@@ -38,7 +40,7 @@ class Parameter:
         """The value that `text` stands for, as this parameter's type."""
         try:
             return _convert(text, ast.parse(self.type, mode="eval").body)
-        except (ValueError, KeyError, yaml.YAMLError):
+        except _MISFITS:
             wanted = _WORDS.get(self.type, f"of type {self.type}")
             raise InputError(
                 f"{self.name} must be {wanted}, not {text!r}; its default is {self.default}"
@@ -174,10 +176,8 @@ def _first_that_fits(raw: Any, kinds: list[ast.expr]) -> Any:
     # Text fits anything, so it is tried last.
     *others, last = sorted(kinds, key=lambda kind: "str" in ast.unparse(kind))
     for kind in others:
-        try:
+        with suppress(*_MISFITS):
             return _convert(raw, kind)
-        except (ValueError, KeyError, yaml.YAMLError):
-            continue
     return _convert(raw, last)
 
 

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import textwrap
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,11 +18,13 @@ from pathlib import Path
 from typing import Any
 
 import click
+import loky
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+from nbclient.output_widget import OutputWidget
 from nbformat import NotebookNode
 from tqdm import tqdm
 
@@ -53,11 +56,13 @@ class ChapterError(Exception):
         self.job = job
 
 
-def run(jobs: Sequence[Job], environment: Mapping[str, str], workers: int) -> None:
+def run(jobs: Sequence[Job], environment: Mapping[str, str], workers: int | None) -> None:
     """Run every job. The first failure, or an interrupt, stops the rest and is raised."""
     # papermill's and the kernel's own logs only repeat, as tracebacks, what is raised here.
     for name in ("papermill", "traitlets"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    # nbclient echoes a widget's outputs to the busy kernel, which now and then hangs the run.
+    OutputWidget.sync_state = lambda _: None  # type: ignore[method-assign, assignment]
     together = [job for job in jobs if job.name not in TIMED]
     together.sort(key=lambda job: LONG.index(job.name) if job.name in LONG else len(LONG))
     cells = sum(len(job.notebook.cells) for job in jobs)
@@ -65,7 +70,7 @@ def run(jobs: Sequence[Job], environment: Mapping[str, str], workers: int) -> No
     with (
         tempfile.TemporaryDirectory(prefix="trees-") as scratch,
         tqdm(total=cells, bar_format=layout, disable=None, leave=False) as bar,
-        ThreadPoolExecutor(workers) as pool,
+        ThreadPoolExecutor(workers or loky.cpu_count()) as pool,
     ):
         kernels = _Kernels(Path(scratch), environment, bar)
         futures: list[Future[None]] = []
@@ -173,7 +178,5 @@ def _freeze_widgets(notebook: NotebookNode) -> None:
 
 
 def _reason(kind: str, message: str) -> str:
-    message = " ".join(click.unstyle(message).split())
-    if len(message) > 600:
-        message = message[:600] + "…"
+    message = textwrap.shorten(click.unstyle(message), 600, placeholder="…")
     return message if kind in ("InputError", "Mismatch") else f"{kind}: {message}".rstrip(": ")

@@ -12,7 +12,7 @@ import nbformat
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from nbformat import NotebookNode
 
-from trees.workbook.ledger import Row, counts
+from trees.workbook.ledger import Row, counts, tally
 from trees.workbook.report import markup, page
 from trees.workbook.report.chapters import shipped
 from trees.workbook.report.folder import Folder
@@ -50,18 +50,18 @@ def publish(out: Folder, runs: Sequence[tuple[Record, NotebookNode]]) -> None:
     records = sorted((kept | fresh).values(), key=lambda r: (r.name not in book, r.name))
     files = {name: file.read_bytes() for name, file in _ASSETS.items()}
 
-    notebooks = {record.name: notebook for record, notebook in runs}
+    pages = {}
     for record in records:
         if record.name in fresh:
+            notebook = next(notebook for run, notebook in runs if run is record)
             record.notebook = out.notebook_name(f"executed/{record.name}")
-            files[record.notebook] = nbformat.writes(notebooks[record.name]).encode()
+            files[record.notebook] = nbformat.writes(notebook).encode()
         elif out.intact(record.notebook):  # redrawn, because its neighbours may be new
-            notebooks[record.name] = nbformat.read(out.path / record.notebook, as_version=4)
-    names = [record.name for record in records]
-    pages = {name: page.render(notebook, name, names) for name, notebook in notebooks.items()}
-    for record in records:
-        if drawn := pages.get(record.name):
-            record.title, record.blurb = drawn.title, drawn.blurb
+            notebook = nbformat.read(out.path / record.notebook, as_version=4)
+        else:
+            continue
+        pages[record.name] = own = page.render(notebook, record.name, kept | fresh)
+        record.title, record.blurb = own.title, own.blurb
     out.notes = {record.name: asdict(record) for record in records}
 
     records = list(_without_repeats(records))
@@ -79,7 +79,7 @@ def publish(out: Folder, runs: Sequence[tuple[Record, NotebookNode]]) -> None:
         records=records,
         rows=rows,
         headlines=_headlines(records),
-        absent=[name for name in book if name not in names],
+        absent=[name for name in book if name not in kept | fresh],
     )
     out.write(files)
 
@@ -144,6 +144,7 @@ _templates = Environment(
 _templates.filters.update(
     markdown=lambda text: markup.markdown(text, inline=True),
     counts=counts,
+    tally=lambda rows: re.sub(r"(?<=\d) ", "\N{NO-BREAK SPACE}", tally(rows)),
     by_coupling=_by_coupling,
     places=lambda rows: dict.fromkeys((row["source"], row["location"]) for row in rows),
     number=lambda record: record.name[:2].lstrip("0") if record.shipped else "",
