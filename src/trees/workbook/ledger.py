@@ -19,7 +19,7 @@ from trees.workbook.text import emit, escape, say, table_html
 
 VERDICTS = ("match", "rounding", "erratum", "approximate", "differs", "machine", "mismatch")
 NOT_APPLICABLE = "not applicable"
-_FOLD_ABOVE = 30  # rows
+_FOLD_ABOVE = 40  # rows
 
 Row = dict[str, str]
 # Takes an element's position, its printed digits and its computed value; gives the verdict.

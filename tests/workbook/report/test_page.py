@@ -57,3 +57,20 @@ def test_solutions_fold_together_and_links_follow_the_site():
     (fold,) = soup(drawn.body).select("details.solution:not([open])")
     assert "Because." in fold.text
     assert fold.select_one(".printed").text == "100%"
+
+
+def test_a_short_table_of_printed_values_stays_open():
+    assert soup(markup.html("<details open><summary>x</summary></details>")).details.has_attr(
+        "open"
+    )
+
+
+def test_folded_cells_that_show_nothing_share_one_toggle():
+    cells = [new_code_cell(f"{name} = 1", metadata={"tags": ["fold"]}) for name in "abc"]
+    cells[1].outputs = [new_output("stream", text="shown")]
+    found = soup(page.render(new_notebook(cells=cells), "own", []).body)
+    assert [pre.text.split() for pre in found.select(".code pre")] == [
+        ["a", "=", "1", "b", "=", "1"],
+        ["c", "=", "1"],
+    ]
+    assert cells[0].source == "a = 1"

@@ -130,7 +130,10 @@ class _CurveFile:
         self.source, options, kind = source, source.options, choice("kind", kind, CURVE_KINDS)
         quotes = choose_sheet(source, [kind, "rate", "quote"] if kind else ["quote"])
         if quotes.entries["day"].notna().any() and quotes.entries["maturity"].nunique() < 2:
-            raise InputError("it is the history of one rate, not a curve. Use read_history.")
+            raise InputError(
+                "it is the history of one rate, not a curve. Give a file with several maturities; "
+                "read_history, or a chapter's parameter history, takes this one."
+            )
         self.kind, why = (kind, "as asked") if kind else conventions.curve_kind(quotes, source.name)
         if (named := which([quotes.header], CURVE_KINDS)) and self.kind not in named:
             why += f", though the header says {quotes.header!r}"

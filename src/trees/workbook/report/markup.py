@@ -14,6 +14,7 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 _TAGS = nh3.ALLOWED_TAGS | {"tfoot"}
 _ATTRIBUTES = {tag: set(names) for tag, names in nh3.ALLOWED_ATTRIBUTES.items()}
+_ATTRIBUTES["details"] = {"open"}
 _ATTRIBUTES["span"] = {"data-tex"}
 _ATTRIBUTES["th"] |= {"style"}
 _ATTRIBUTES["td"] |= {"style"}

@@ -4,8 +4,9 @@ import ast
 import base64
 import re
 from collections.abc import Collection, Iterator
+from copy import deepcopy
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from urllib.parse import unquote
 
 import click
@@ -23,6 +24,7 @@ from trees.workbook.report.parameters import tagged
 _IMAGES = ("image/png", "image/jpeg", "image/svg+xml")
 _SECTION = re.compile(r"^## ", re.MULTILINE)
 _LONG_CELL = 22  # lines
+_MANY_CHECKS = 8  # in one cell; more are folded
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,15 @@ def render(notebook: NotebookNode, name: str, pages: Collection[str]) -> Page:
 
 
 def _cells(notebook: NotebookNode) -> Iterator[str]:
-    cells = list(enumerate(notebook.cells))
+    cells = list(enumerate(deepcopy(notebook.cells)))
     # The code above the first section is folded, so that the result follows the question.
     starts = (i for i, c in cells if c.cell_type == "markdown" and _SECTION.search(c.source))
     opening = next(starts, 0)
+    for (_, cell), (index, following) in pairwise(cells):
+        # A folded cell that shows nothing joins the next, or the page would stack bare toggles.
+        pair = (cell, following)
+        if not cell.get("outputs") and all(_joins(each, index < opening) for each in pair):
+            cell.source, following.source = "", f"{cell.source}\n\n{following.source}"
     for solution, group in groupby(cells, lambda pair: tagged(pair[1], "solution")):
         if solution:
             yield '<details class="solution"><summary>Solution</summary>'
@@ -84,10 +91,19 @@ def _cells(notebook: NotebookNode) -> Iterator[str]:
             elif cell.cell_type == "code" and cell.source.strip():
                 yield f'<div class="cell" id="{anchor(index)}">'
                 yield _code(cell, folded=index < opening)
-                yield from _outputs(cell.outputs)
+                shown = "".join(_outputs(cell.outputs))
+                checks = [mime.LEDGER in output.get("data", ()) for output in cell.outputs]
+                if all(checks) and len(checks) > _MANY_CHECKS:
+                    shown = f"<details><summary>{len(checks)} checks</summary>{shown}</details>"
+                yield shown
                 yield "</div>"
         if solution:
             yield "</details>"
+
+
+def _joins(cell: NotebookNode, in_opening: bool) -> bool:
+    plain = not (tagged(cell, "parameters") or tagged(cell, "solution"))
+    return cell.cell_type == "code" and plain and (in_opening or tagged(cell, "fold"))
 
 
 def _with_attachments(cell: NotebookNode) -> str:
