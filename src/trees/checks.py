@@ -15,6 +15,7 @@ Ints = NDArray[np.int64]
 MAX_STEPS = 1_000_000
 MAX_NODES = 5_000_000  # at any one date
 MAX_WORK = 2e10  # nodes visited in one pass through a tree
+COUPLINGS = ("BM", "BM'", "BF")  # here so that the command line can check one without numba
 SAME_DATE = 1e-9  # years; two times closer than this differ by rounding alone
 
 

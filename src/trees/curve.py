@@ -162,11 +162,15 @@ class Curve:
         now, soon, later = (self._on_top(times + k * h) for k in range(3))
         return (self._spline(times, 1) + (4 * soon - 3 * now - later) / (2 * h))[()]
 
+    @property
+    def maturities(self) -> Floats:
+        """The quoted maturities, or customary ones if there are none."""
+        return self.times if self.times.size else np.array([0.25, 1, 2, 5, 10, 30])
+
     def to_frame(self) -> "pd.DataFrame":
-        """The curve at its quoted maturities, or at customary ones if it has none."""
         import pandas as pd
 
-        t = self.times if self.times.size else np.array([0.25, 1, 2, 5, 10, 30])
+        t = self.maturities
         return pd.DataFrame(
             {"time": t, "discount": self.discount(t), "zero_rate": self.zero_rate(t)}
         )

@@ -17,15 +17,12 @@ from trees.curve import Curve
 from trees.functions import Parameter, at
 from trees.lattices.binomial import BinomialTree
 from trees.lattices.binomial_fit import fit_binomial
-from trees.lattices.grid import tree_times
 
 
 def reverting_binomial(
-    curve: Curve, a: Parameter, sigma: Parameter, horizon: float | None, steps: int | None
+    curve: Curve, a: Parameter, sigma: Parameter, end: float, count: int
 ) -> BinomialTree:
-    """The tree of continuously compounded rates whose `steps` steps end at `horizon`."""
-    even = tree_times(horizon, steps, None)
-    end, count = float(even[-1]), len(even) - 1
+    """The tree of continuously compounded rates whose `count` steps finish at `end`."""
 
     def dates(log_first: float) -> Floats:
         return _dates(a, sigma, math.exp(log_first), end, count)

@@ -47,8 +47,7 @@ class CoupledTree(Tree):
             rhos=3 * rho * np.sqrt(x.spread * y.spread),
             code=coupling_code(coupling),
         )
-        core = self._without_tails()
-        self._core: CoupledTree | None = core
+        self._trimmed = core = self._without_tails()
         prices = forward(np.ones((1, 1)), 0, self.steps, core._lattice, curve.discount(times))
         if not np.isfinite(self.alphas).all():
             raise InputError(
@@ -77,9 +76,6 @@ class CoupledTree(Tree):
         discounts = np.exp(-self._lattice.lengths[i] * self.node_rates(i))
         return Branching(children.reshape(-1, 9), probabilities, discounts[:, None])
 
-    def trimmed(self) -> Tree:
-        return self._core or self
-
     def roll(self, values: Floats, start: int, stop: int) -> Floats:
         grids = np.ascontiguousarray(values, dtype=float).reshape(-1, *self.shape(start))
         return backward(grids, start, stop, self._lattice).reshape(len(grids), -1)
@@ -103,7 +99,7 @@ class CoupledTree(Tree):
         width = np.minimum(self._lattice.width, 3 + reach * spans).astype(np.int64)
         core = copy.copy(self)
         core.x, core.y = self.x._replace(width=width[0]), self.y._replace(width=width[1])
-        core._lattice, core._core = self._lattice._replace(width=width), None
+        core._lattice = self._lattice._replace(width=width)
         return core
 
     def _sums(self, i: int) -> Floats:

@@ -22,10 +22,9 @@ import numpy as np
 from numpy import uint64
 
 from trees import checks
-from trees.checks import Floats, Ints
+from trees.checks import COUPLINGS, Floats, Ints
 from trees.lattices.compiled import kernel
 
-COUPLINGS = ("BM", "BM'", "BF")
 BM, BM_PRIME, BF = range(3)
 
 

@@ -23,6 +23,11 @@ class Needs(NamedTuple):
     window: tuple[float, float] | None = None  # exercise at any time; both ends are decisions
 
     @property
+    def dates(self) -> tuple[float, ...]:
+        """Decisions and payments together, in no order."""
+        return self.decisions + self.payments
+
+    @property
     def last(self) -> float:
         """Where a tree must end if its model has no bond formula."""
         return max((*self.decisions[-1:], *self.payments[-1:], SHORTEST))

@@ -84,9 +84,7 @@ class ShearedTree(Tree):
         return np.argsort(rates, kind="stable")
 
     def node_rates(self, i: int) -> Floats:
-        prices = self.roll(np.ones((1, self.size(i + 1))), i + 1, i)[0]
-        rates: Floats = -np.log(prices) / (self.times[i + 1] - self.times[i])
-        return rates
+        return self._rolled_rates(i)
 
     def branching(self, i: int) -> Branching:
         ratio_u, ratio_v, spread_u, spread_v, *exponents, shear, scale = self._lattice[:, i]

@@ -53,6 +53,7 @@ class Tree(ABC):
     def __init__(self, curve: Curve, times: Floats) -> None:
         self.curve, self.times, self.steps = curve, times, len(times) - 1
         self._reached = (0, np.ones(1))  # the last state prices asked for, to go on from
+        self._trimmed: Tree | None = None  # set by a tree that shows more nodes than it needs
 
     # The lattice, with nodes in storage order.
 
@@ -78,7 +79,7 @@ class Tree(ABC):
 
     def trimmed(self) -> "Tree":
         """This tree without the nodes that carry no weight today, for pricing."""
-        return self
+        return self._trimmed or self
 
     def roll(self, values: Floats, start: int, stop: int) -> Floats:
         """Backward induction of `values` (rows × nodes) from step `start` to step `stop`."""
@@ -225,6 +226,12 @@ class Tree(ABC):
         shown = [i for i in range(min(self.steps, 4)) if self.size(i) <= 9]
         title = repr(self) + ("" if len(shown) == self.steps else ", first steps")
         return as_html(title, pd.concat([self._table(i) for i in shown]))
+
+    def _rolled_rates(self, i: int) -> Floats:
+        """`node_rates` of a tree that discounts at both ends of a step: one-step yields."""
+        prices = self.roll(np.ones((1, self.size(i + 1))), i + 1, i)[0]
+        rates: Floats = -np.log(prices) / (self.times[i + 1] - self.times[i])
+        return rates
 
     def _table(self, i: int) -> "pd.DataFrame":
         import pandas as pd

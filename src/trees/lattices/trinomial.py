@@ -66,7 +66,6 @@ class TrinomialTree(Tree):
                 f"the tree's rates overflow before time {times[-1]:g}; lower sigma or raise a"
             )
         self._reached = (self.steps, shares * math.exp(logs[-1]))
-        self._trimmed: Tree | None = None
         if whole:
             self._trimmed = copy.copy(self)
             self.geometry, self._reached = whole, (0, np.ones(1))
@@ -81,18 +80,13 @@ class TrinomialTree(Tree):
         )
         return alphas
 
-    def trimmed(self) -> Tree:
-        return self._trimmed or self
-
     def size(self, i: int) -> int:
         return 2 * int(self.geometry.width[i]) + 1
 
     def node_rates(self, i: int) -> Floats:
         with np.errstate(over="ignore", divide="ignore"):  # far nodes of a lognormal tree
             if self.smooth:
-                prices = self.roll(np.ones((1, self.size(i + 1))), i + 1, i)[0]
-                rates: Floats = -np.log(prices) / (self.times[i + 1] - self.times[i])
-                return rates
+                return self._rolled_rates(i)
             return self._level(self.alphas[i] + self.geometry.states(i))
 
     def branching(self, i: int) -> Branching:

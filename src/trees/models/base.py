@@ -11,6 +11,8 @@ from trees.curve import Curve
 from trees.lattices.grid import Needs
 from trees.lattices.tree import Tree
 
+VOLATILITIES = ("sigma", "eta", "yield_vol")  # the fields that hold one, in any model
+
 
 @dataclass(frozen=True)
 class Model(Frozen, ABC):

@@ -78,7 +78,7 @@ class BlackDermanToy(Model):
     def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
         """The continuous limit, on a trinomial lattice that can have any dates."""
         steps = steps or default_steps(needs, needs.last)
-        dates = needs.decisions + needs.payments + jumps(self.sigma or 0.0)
+        dates = needs.dates + jumps(self.sigma or 0.0)
         if not isinstance(self.sigma, float):
             # Rates jump when σ does, so exercise must see the σ that follows it.
             dates += tuple(t + 1e-7 for t in needs.decisions)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from trees import checks
 from trees.checks import InputError
+from trees.lattices.binomial_bk import reverting_binomial
 from trees.lattices.grid import Needs, tree_times
 from trees.lattices.tree import Tree
 from trees.lattices.trinomial import TrinomialTree
@@ -33,9 +34,7 @@ class BlackKarasinski(OneFactor):
             return TrinomialTree(self.curve, dates, *self.factor.first_order(dates), lognormal=True)
         if times is not None:
             raise InputError("the binomial tree chooses its own times; give a horizon and steps")
-        from trees.lattices.binomial_bk import reverting_binomial
-
-        return reverting_binomial(self.curve, self.a, self.sigma, dates[-1], len(dates) - 1)
+        return reverting_binomial(self.curve, self.a, self.sigma, dates.item(-1), len(dates) - 1)
 
     def pricing_tree(self, needs: Needs, steps: int | None = None) -> Tree:
         times, stretch = self._pricing_grid(needs, needs.last, steps)

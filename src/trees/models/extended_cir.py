@@ -62,7 +62,7 @@ class ExtendedCIR(Model):
             more = min(math.ceil(1000 * share * needs.last), MOST_STEPS)
             return self.pricing_tree(needs, more) if more > steps else tree
         steps = checks.count("steps", steps)
-        dates = merge([*needs.decisions, *needs.payments, *jumps(self.a, self.sigma)], needs.last)
+        dates = merge(needs.dates + jumps(self.a, self.sigma), needs.last)
         grid = pricing_grid(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)
         tree = self._tree(grid.times)
         tree.smooth = True

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from trees import checks
 from trees.checks import Floats
+from trees.lattices.coupled import CoupledTree
 from trees.lattices.geometry import Geometry
 from trees.lattices.grid import Needs, merge, pricing_grid, tree_times
 from trees.lattices.sheared import ShearedTree
@@ -34,7 +35,7 @@ class G2(Model, Gaussian):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("coupling", self.coupling, ("BM", "BM'", "BF"))
+        checks.choice("coupling", self.coupling, checks.COUPLINGS)
         self._keep(
             a=speed("a", self.a),
             sigma=checks.volatility("sigma", self.sigma),
@@ -64,8 +65,6 @@ class G2(Model, Gaussian):
         *,
         times: ArrayLike | None = None,
     ) -> Tree:
-        from trees.lattices.coupled import CoupledTree
-
         dates = tree_times(horizon, steps, times)
         x, y = (Geometry.build(*factor.moments(dates)[:2]) for factor in self.factors)
         loadings = partial(self._loadings, dates[-1])
@@ -81,7 +80,7 @@ class G2(Model, Gaussian):
             steps = min(
                 max(int(0.4 * default_steps(needs, horizon)), int(30 * fastest * horizon)), 2000
             )
-        dates = merge(needs.decisions + needs.payments, horizon)
+        dates = merge(needs.dates, horizon)
         grid = pricing_grid(dates, needs.decisions, steps)
         decay, _, loading = np.stack(
             [factor.moments(grid.times) for factor in self.factors], axis=1

@@ -84,7 +84,7 @@ class HJM(Model, Gaussian):
         if steps is None:
             steps = DEFAULT_STEPS.get(factors, 1) if needs.decisions else 1
         steps = checks.count("steps", steps)
-        dates = merge(needs.decisions + needs.payments, horizon)
+        dates = merge(needs.dates, horizon)
         check_size(factors, max(steps, len(dates) - 1))
         # Steps even in √t give early decisions more nodes. Being unequal, they also keep the nodes
         # from piling up on a few rates, which would make prices swing with the strike.

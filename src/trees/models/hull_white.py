@@ -16,7 +16,8 @@ from trees.functions import Parameter
 from trees.lattices.grid import Needs, tree_times
 from trees.lattices.tree import Tree
 from trees.lattices.trinomial import TrinomialTree
-from trees.models.base import Gaussian
+from trees.models.base import Gaussian, tame
+from trees.models.irregular import irregular_tree
 from trees.models.one_factor import OneFactor
 
 
@@ -38,9 +39,7 @@ class HullWhite(OneFactor, Gaussian):
         """The two-phase tree of 1994, or the "irregular" one of 1993 with either `theta`."""
         dates = tree_times(horizon, steps, times)
         if checks.choice("method", method, ("regular", "irregular")) == "irregular":
-            from trees.models.irregular import irregular_tree
-
-            return irregular_tree(self.curve, self.a, self.sigma, dates, theta)
+            return irregular_tree(self.curve, self.factor, dates, theta)
         loadings = partial(self.factor.period_loadings, dates[-1], dates[-1] - dates[-2])
         decay, variance = self.factor.first_order(dates)
         return TrinomialTree(self.curve, dates, decay, variance, lognormal=False, loadings=loadings)
@@ -77,6 +76,12 @@ class HullWhite(OneFactor, Gaussian):
         forward = (now - soon) / dt if dt else self.curve.forward_rate(t)
         convexity = self.factor.variance(t) / 2 * long * (long - short)
         return np.exp(then - now - convexity - slope * (checks.numbers("rate", rate) - forward))
+
+    def _wanted_steps(self, needs: Needs, dates: list[float]) -> float:
+        """A spacing must also not move the longest bond by much."""
+        t = min(dates[-1], needs.last / 2)
+        loading = tame(self.bond_loadings(t, np.array([needs.last]))).item()
+        return max(super()._wanted_steps(needs, dates), 400 * loading**2)
 
 
 @dataclass(frozen=True)

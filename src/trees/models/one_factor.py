@@ -9,7 +9,7 @@ import numpy as np
 from trees import checks
 from trees.functions import Parameter, at, jumps, parameter
 from trees.lattices.grid import Grid, Needs, merge, pricing_grid
-from trees.models.base import Model, tame
+from trees.models.base import Model
 from trees.models.reversion import Reversion, speed
 
 DEFAULT_STEPS = 400
@@ -38,15 +38,13 @@ class OneFactor(Model):
         return Reversion(self.a, self.sigma)
 
     def _pricing_grid(self, needs: Needs, horizon: float, steps: int | None) -> Grid:
-        dates = merge(needs.decisions + needs.payments + jumps(self.a, self.sigma), horizon)
+        dates = merge(needs.dates + jumps(self.a, self.sigma), horizon)
         if steps is None:
-            # The spacing must stay small beside the rate's spread, which mean reversion caps,
-            # and must not move the longest bond by much.
-            speeds = self.a(np.array(dates)) if callable(self.a) else [self.a]
-            wanted = 150 * horizon * max(map(abs, speeds))
-            if not self.lognormal:
-                t = min(horizon, needs.last / 2)
-                loadings = self.factor.loadings(t, np.array([needs.last]))
-                wanted = max(wanted, 400 * tame(loadings * self.factor.variance(t) ** 0.5)[0] ** 2)
+            wanted = self._wanted_steps(needs, dates)
             steps = max(default_steps(needs, horizon), int(min(wanted, 20_000)))
         return pricing_grid(dates, needs.decisions, steps, lambda t: at(self.sigma, t) ** 2)
+
+    def _wanted_steps(self, needs: Needs, dates: list[float]) -> float:
+        """Enough to keep the spacing small beside the rate's spread, which mean reversion caps."""
+        speeds = self.a(np.array(dates)) if callable(self.a) else [self.a]
+        return float(150 * dates[-1] * max(map(abs, speeds)))

@@ -60,7 +60,7 @@ def exercise_boundary(
     if not needs.decisions:
         raise InputError("the instrument has no exercise date, so it has no boundary")
     tree = model.trimmed() if isinstance(model, Tree) else model.pricing_tree(needs, steps)
-    if tree.size(tree.steps) > 3 and tree.probabilities(0).shape[1] > 3:
+    if tree.probabilities(0).shape[1] > 3:
         raise InputError("with two factors the boundary is no single rate; use a one-factor model")
     found: list[tuple[float, float, str]] = []
 

@@ -19,7 +19,7 @@ from trees import checks
 from trees.checks import SAME_DATE, Floats, InputError
 from trees.display import as_html
 from trees.functions import Piecewise, at
-from trees.models.base import Gaussian, Model
+from trees.models.base import VOLATILITIES, Gaussian, Model
 from trees.pricing.closed_forms import closed_form, has_closed_form
 from trees.pricing.instruments import Instrument
 from trees.pricing.rollback import price, require
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 
 Quotes = Iterable[tuple[Instrument, float]]
 Pairs = tuple[tuple[Instrument, float], ...]
-VOLATILITIES = ("sigma", "eta", "yield_vol")
 USUAL = ("a", "sigma")
 FITTABLE = ("a", "b", "rho", *VOLATILITIES)
 

@@ -36,8 +36,7 @@ class Instrument(checks.Frozen, ABC):
 
     def dates(self) -> tuple[float, ...]:
         """The dates on which `settle` does something, besides an American window's."""
-        needs = self.needs()
-        return tuple(sorted(needs.decisions + needs.payments))
+        return tuple(sorted(self.needs().dates))
 
     @property
     def early_exercise(self) -> bool:

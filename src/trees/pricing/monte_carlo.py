@@ -66,7 +66,7 @@ def monte_carlo(
     horizon = needs.last_choice
     if steps is None:
         steps = max(40, math.ceil(4 * horizon))
-    dates = merge(needs.decisions + needs.payments + hjm.jumps, horizon)
+    dates = merge(needs.dates + hjm.jumps, horizon)
     times = divide(dates, checks.count("steps", steps, 1, MAX_DATES))
     ends = np.append(times, maturity_grid(horizon, np.array(needs.payments)))
     checks.count("the number of steps and later maturities", len(ends) - 1, 1, 2 * MAX_DATES)

@@ -14,7 +14,7 @@ from trees import checks
 from trees.checks import InputError
 from trees.curve import Curve
 from trees.pricing.closed_forms import swaps
-from trees.pricing.rate_options import Cap, Floor, Swaption
+from trees.pricing.rate_options import Cap, Floor, Swaption, annuity_and_rate
 
 Quoted = Cap | Floor | Swaption
 
@@ -39,11 +39,7 @@ def _formula(instrument: Quoted, curve: Curve, lognormal: bool) -> Callable[[flo
     """The instrument's price as a function of its volatility."""
     if not isinstance(instrument, Quoted) or instrument.early_exercise:
         raise InputError("instrument must be a cap, a floor or a European swaption")
-    terms = []
-    for expiry, schedule in swaps(instrument):
-        discounts = curve.discount(schedule)
-        annuity = np.diff(schedule) @ discounts[1:]
-        terms.append((expiry, annuity, (discounts[0] - discounts[-1]) / annuity))
+    terms = [(expiry, *annuity_and_rate(curve, dates)) for expiry, dates in swaps(instrument)]
     expiries, annuities, forwards = np.array(terms).T
     strike, sign = instrument.strike, instrument.sign
     if lognormal and (lowest := forwards[expiries > 0].min(initial=strike)) <= 0:

@@ -167,6 +167,11 @@ class Swaption(RateOption):
 
 def swap_rate(curve: Curve, start: float, end: float, frequency: float = 1) -> float:
     """The strike at which a swaption, or a cap with this frequency, is at the money."""
-    schedule = Cap(0, start, end, frequency).schedule
+    return annuity_and_rate(curve, np.array(Cap(0, start, end, frequency).schedule))[1]
+
+
+def annuity_and_rate(curve: Curve, schedule: Floats) -> tuple[float, float]:
+    """Today's value of 1 a year over the schedule's periods, and their forward swap rate."""
     discounts = curve.discount(schedule)
-    return float((discounts[0] - discounts[-1]) / (np.diff(schedule) @ discounts[1:]))
+    annuity = float(np.diff(schedule) @ discounts[1:])
+    return annuity, float((discounts[0] - discounts[-1]) / annuity)

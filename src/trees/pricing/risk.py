@@ -12,7 +12,7 @@ from trees import checks
 from trees.checks import Floats, InputError
 from trees.functions import Parameter, Piecewise
 from trees.lattices.tree import Tree
-from trees.models.base import Model
+from trees.models.base import VOLATILITIES, Model
 from trees.pricing import rollback
 from trees.pricing.bonds import Debt
 from trees.pricing.instruments import Instrument
@@ -98,7 +98,7 @@ def vega(
 ) -> float:
     """dV/dσ for a parallel move of `sigma`, or of the named volatility (`eta`, `yield_vol`)."""
     checks.instance("model", model, Model, "a model, which can be refitted")
-    names = [f.name for f in fields(model) if f.name in ("sigma", "eta", "yield_vol")]
+    names = [f.name for f in fields(model) if f.name in VOLATILITIES]
     names = [name for name in names if getattr(model, name) is not None]
     if not names:
         raise InputError(f"{type(model).__name__} has no sigma; price it with two volatilities")

@@ -19,6 +19,7 @@ from scipy.special import exprel
 from trees import checks
 from trees.checks import Floats, InputError
 from trees.lattices.couplings import BM, coupling_code, marginal, shortfalls
+from trees.models.reversion import speed
 
 MAX_RESOLUTION = 100_000  # steps; ten times the most that Auer's table asks for
 _EXACT = 1e-13  # the finest tolerance on a loss
@@ -72,8 +73,8 @@ class _Pair:
     @classmethod
     def checked(cls, a: float, b: float, rho: float, coupling: str, horizon: float) -> "_Pair":
         horizon = checks.positive("horizon", horizon)
-        a = checks.number("a × horizon", checks.number("a", a) * horizon, -10, 1000)
-        b = checks.number("b × horizon", checks.number("b", b) * horizon, -10, 1000)
+        a = speed("a × horizon", checks.number("a", a) * horizon)
+        b = speed("b × horizon", checks.number("b", b) * horizon)
         # y has the longer rows if it reverts less, and long rows vectorise best.
         size = abs(checks.number("rho", rho, -1, 1))
         return cls(max(a, b), min(a, b), size, coupling_code(coupling))

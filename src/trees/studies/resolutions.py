@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trees import checks
-from trees.checks import Floats, InputError
-from trees.lattices.couplings import COUPLINGS
+from trees.checks import COUPLINGS, Floats, InputError
 from trees.studies.correlation import min_steps
 from trees.studies.parallel import Workers, outcomes
 

@@ -94,7 +94,7 @@ def portfolio_tree(
     horizon = max(need.last_choice for need in needs)
     needed = _min_steps(model.a, model.b, model.rho, error, model.coupling, horizon)
     longest = horizon / max(needed, FEWEST_STEPS if steps is None else checks.count("steps", steps))
-    dates = merge({t for need in needs for t in need.decisions + need.payments}, horizon)
+    dates = merge({t for need in needs for t in need.dates}, horizon)
     stretches = (
         np.linspace(start, end, max(1, math.ceil((end - start) / longest - 1e-6)) + 1)[1:]
         for start, end in pairwise(dates)

@@ -29,7 +29,7 @@ def historical_curves(
     curves = {}
     for before, after in pairwise(days):
         old, new = history[before], history[after]
-        tenors = np.intersect1d(old.to_frame().time, new.to_frame().time)
+        tenors = np.intersect1d(old.maturities, new.maturities)
         if tenors.size and (after - before).days < 10 * usual:
             curves[after] = _moved(today, tenors, new.zero_rate(tenors) - old.zero_rate(tenors))
     return curves
@@ -63,6 +63,11 @@ def expected_shortfall(gains: ArrayLike, level: float = 0.99) -> float:
     return float(losses @ np.clip(tail - np.arange(len(losses)), 0, 1) / tail)
 
 
+def fewest_scenarios(level: float) -> int:
+    """How many it takes to have one whole scenario in the tail."""
+    return math.ceil(1 / (1 - level) - 1e-6)
+
+
 def _tail(gains: ArrayLike, level: float) -> tuple[Floats, float]:
     """The losses, worst first, and how many of them make up the tail."""
     values, level = checks.numbers("gains", gains), checks.number("level", level)
@@ -73,7 +78,7 @@ def _tail(gains: ArrayLike, level: float) -> tuple[Floats, float]:
     tail = round(len(values) * (1 - level), 9)
     if tail < 1:
         raise InputError(
-            f"level {level:g} needs at least {math.ceil(1 / (1 - level) - 1e-6):,} scenarios, "
+            f"level {level:g} needs at least {fewest_scenarios(level):,} scenarios, "
             f"and there are {len(values)}; give more, or lower the level"
         )
     return -np.sort(values), tail

@@ -13,7 +13,6 @@ from trees.curve import Curve
 from trees.workbook import mime, readers
 from trees.workbook.text import emit, escape, say
 
-_RECORD = ("name", "sha256", "description")
 # The US Treasury's par yields of 10 October 2023: maturity in months, and percent.
 TREASURY_PAR_YIELDS = {
     **{1: 5.60, 2: 5.61, 3: 5.61, 4: 5.63, 6: 5.57, 12: 5.37, 24: 4.96},
@@ -34,15 +33,14 @@ def choose_curve(
     horizon: float,
     default: Curve | None = None,
     name: str = "the document's own",
-    **options: Any,
 ) -> Curve:
     """The curve in the file `curve`, else `default` (called `name`), else the Treasury's.
 
     If it ends before `horizon`, the longest maturity that the chapter needs, it is extended.
     """
     if curve is not None:
-        reading = readers.inspect_curve(curve, date, **_options(options))
-        announce("Curve", reading.name, reading.sha256, reading.description)
+        reading = readers.inspect_curve(curve, date, **_options())
+        _announce("Curve", reading.name, reading.sha256, reading.description)
         chosen = reading.curve
     elif date is not None:
         raise InputError(f"date {date} picks a day from a file; give the file too, as curve")
@@ -60,33 +58,39 @@ def choose_curve(
     return chosen.extended()
 
 
-def choose_history(path: str, **options: Any) -> pd.DataFrame:
+def choose_history(path: str) -> pd.DataFrame:
     """`read_history` with the command line's options, saying how the file was read."""
-    history = readers.read_history(path, **_options(options))
-    announce("History", *(history.attrs[key] for key in _RECORD))
+    history = readers.read_history(path, **_options())
+    announce_table("History", history)
     return history
 
 
-def choose_curves(path: str, last: int | None = None, **options: Any) -> dict[dt.date, Curve]:
+def choose_curves(path: str, last: int | None = None) -> dict[dt.date, Curve]:
     """`read_curves` with the command line's options, saying how the file was read."""
-    curves = readers.read_curves(path, last, **_options(options))
-    newest = readers.inspect_curve(path, **_options(options))
+    curves = readers.read_curves(path, last, **_options())
+    newest = readers.inspect_curve(path, **_options())
     span = f"{len(curves):,} days from {min(curves)}, each read like the newest"
-    announce("History", newest.name, newest.sha256, f"{span}: {newest.description}")
+    _announce("History", newest.name, newest.sha256, f"{span}: {newest.description}")
     return curves
 
 
 def choose_yield_vols(path: str) -> tuple[Floats, Floats]:
     """`read_yield_vols`, saying how the file was read. The curve's options do not apply to it."""
     vols = readers.inspect_yield_vols(path)
-    announce("Yield volatilities", *(vols.attrs[key] for key in _RECORD))
+    announce_table("Yield volatilities", vols)
     return np.array(vols.index), np.array(vols)
 
 
-def _options(own: dict[str, Any]) -> dict[str, Any]:
-    return {**own, **json.loads(os.environ.get(readers.OPTIONS_VARIABLE, "{}"))}
+def _options() -> Any:
+    """The reader's options, as the command line handed them to this kernel."""
+    return json.loads(os.environ.get(readers.OPTIONS_VARIABLE, "{}"))
 
 
-def announce(role: str, name: str, sha256: str, description: str) -> None:
+def announce_table(role: str, table: "pd.DataFrame | pd.Series[float]") -> None:
+    """Say which file a reader's result came from, and how it was read."""
+    _announce(role, *(table.attrs[key] for key in ("name", "sha256", "description")))
+
+
+def _announce(role: str, name: str, sha256: str, description: str) -> None:
     row = {"name": name, "sha256": sha256, "reading": description}
     emit({"text/markdown": f"**{role}:** {escape(f'{name}: {description}')}", mime.INPUT: row})

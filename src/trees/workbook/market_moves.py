@@ -1,12 +1,11 @@
 """A chapter's curve scenarios: a user's history or a simulation, with a word on which."""
 
-import math
 from typing import Any
 
 from trees import checks
 from trees.checks import InputError
 from trees.curve import Curve
-from trees.studies.tail_risk import historical_curves, simulated_curves
+from trees.studies.tail_risk import fewest_scenarios, historical_curves, simulated_curves
 from trees.workbook.inputs import choose_curves, choose_history
 from trees.workbook.text import escape, say
 
@@ -25,7 +24,7 @@ def choose_scenarios(
     A `curve` file serves only if it has enough days for a tail at `level`. The last days
     of a file are taken, whichever of them gave `today`.
     """
-    fewest = math.ceil(1 / (1 - checks.number("level", level, 0.5, 0.9999)) - 1e-6)
+    fewest = fewest_scenarios(checks.number("level", level, 0.5, 0.9999))
     count = checks.count("scenarios", count, fewest, 100_000)
     if (path := history or curve) is not None:
         try:

@@ -11,7 +11,7 @@ from trees.curve import Curve
 from trees.pricing.quotes import Quoted, bachelier_price, black_price
 from trees.pricing.rate_options import Cap, Floor, Swaption, swap_rate
 from trees.workbook import readers
-from trees.workbook.inputs import announce
+from trees.workbook.inputs import announce_table
 from trees.workbook.paths import folder
 from trees.workbook.text import say
 
@@ -45,7 +45,7 @@ def choose_quotes(path: str | None, most: int) -> pd.DataFrame:
     """A chapter's quotes: the user's file or illustrative ones, thinned to at most `most`."""
     most = checks.count("max_quotes", most)
     quotes = readers.read_option_quotes(path or folder("data") / "examples" / _ILLUSTRATIVE)
-    announce("Quotes", *(quotes.attrs[key] for key in ("name", "sha256", "description")))
+    announce_table("Quotes", quotes)
     if path is None:
         say("These quotes are **illustrative**, not market data: G2++ prices with noise added.")
     if len(quotes) <= most:

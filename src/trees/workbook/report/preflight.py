@@ -57,7 +57,7 @@ def _check_value(name: str, value: Any, default: Any) -> None:
         for item in value:
             _check_value(name, item, default)
     elif name == "coupling" and value is not None:
-        checks.choice(name, value, ["BM", "BM'", "BF"])
+        checks.choice(name, value, checks.COUPLINGS)
     elif type(value) not in (int, float):
         return
     elif name == "rho":
