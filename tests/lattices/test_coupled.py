@@ -79,6 +79,13 @@ def test_compiled_inductions_agree_with_the_listed_branches(coupling):
     assert tree.advance(start, 0, 6) == pytest.approx(Tree.advance(tree, start, 0, 6), abs=1e-15)
 
 
+def test_a_mean_halfway_between_two_nodes_branches_as_listed():
+    tree = G2(CURVE, np.log(2), 0.01, 0.05, 0.008, -0.75).tree(4, 4)
+    assert tree.x.ratio[-1] == 0.5
+    values = np.random.default_rng(0).random((1, tree.size(4)))
+    assert tree.roll(values, 4, 0) == pytest.approx(Tree.roll(tree, values, 4, 0), abs=1e-14)
+
+
 def test_dropping_the_tails_moves_no_price():
     tree = G2(CURVE, 0.05, 0.03, 0.01, 0.02, 0.7).tree(20, 200)
     core = tree.trimmed()

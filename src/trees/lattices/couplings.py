@@ -53,7 +53,7 @@ def marginal(first: int, last: int, ratio: float, spread: float, width: int) -> 
     limit = math.sqrt(1 - spread) - 1e-15
     for n in range(last - first + 1):
         mean = (first + n) * ratio
-        middle = min(int(abs(mean) + 0.5), width - 1) * (1 if mean > 0 else -1)
+        middle = min(max(int(np.rint(mean)), 1 - width), width - 1)
         offset = min(max(mean - middle, -limit), limit)
         square = max(spread + offset * offset, abs(offset))
         p[0, n], p[1, n], p[2, n] = (square - offset) / 2, 1 - square, (square + offset) / 2
