@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "src" / "trees"
-LAYERS = ["_moved", "checks", "display", "dates", "functions", "curve", "readers"]
+LAYERS = ["_moved", "lazy", "checks", "display", "dates", "functions", "curve", "readers"]
 LAYERS += ["lattices", "models", "instruments", "pricing", "studies", "workbook"]
 UNKNOWN = {"lattices": ["readers"], "models": ["readers"], "instruments": ["readers", "models"]}
 UNKNOWN["pricing"] = ["readers"]

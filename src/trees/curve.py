@@ -8,7 +8,7 @@ import datetime
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +18,7 @@ from trees.checks import SAME_DATE, Floats, InputError, likely_rate, likely_spre
 from trees.dates import Times, When, as_date, as_time, dates_back, day_of, to_years
 from trees.display import as_html
 from trees.functions import Parameter, Spline, UserFunction, parameter
-
-if TYPE_CHECKING:
-    import pandas as pd
+from trees.lazy import pd, scipy
 
 Compounding = str | float
 INTERPOLATIONS = ("log_linear", "linear_zero", "cubic")
@@ -250,8 +248,6 @@ class Curve:
 
     def to_frame(self) -> "pd.DataFrame":
         """The discount factor and the continuous zero rate at each of `maturities`."""
-        import pandas as pd
-
         t = self.maturities
         return pd.DataFrame(
             {"time": t, "discount": self.discount(t), "zero_rate": self.zero_rate(t)}
@@ -329,9 +325,7 @@ def _interpolate(t: Floats, y: Floats, interpolation: str) -> Spline:
         square[:-1] = np.diff(zero) / widths
         linear[:-1] = zero[:-1] + square[:-1] * knots[:-1]
     else:
-        from scipy.interpolate import PchipInterpolator
-
-        pieces[:, :-1] = PchipInterpolator(knots, levels).c
+        pieces[:, :-1] = scipy.interpolate.PchipInterpolator(knots, levels).c
     linear[-1] = linear[-2] + widths[-1] * (2 * square[-2] + 3 * widths[-1] * cube[-2])
     powers = 2 + INTERPOLATIONS.index(interpolation)
     return Spline(pieces[-powers:], np.append(knots, t[-1] + 1))

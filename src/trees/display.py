@@ -1,10 +1,8 @@
 """How curves, trees and results look in a notebook."""
 
 from html import escape
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    import pandas as pd
+from trees.lazy import pd
 
 
 def as_html(title: str, frame: "pd.DataFrame") -> str:

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +24,7 @@ from trees.instruments.debt import CouponDebt, Debt
 from trees.instruments.nodes import Nodes
 from trees.instruments.schedule import ROUNDING, WEEK, Stepped, checked_end
 from trees.lattices.needs import Needs
-
-if TYPE_CHECKING:
-    import pandas as pd
+from trees.lazy import pd
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,8 +99,6 @@ class Bond(CouponDebt):
 
         A dated bond needs `today`, and its rows are labelled by date.
         """
-        import pandas as pd
-
         bond = self.seen_from(today)
         times, faces = bond.periods.times[1:], np.array(bond._faces)
         coupons = faces * bond._rates * bond.periods.fractions

@@ -9,6 +9,7 @@ import numpy as np
 
 from trees import checks
 from trees.checks import Floats, InputError, Ints
+from trees.lazy import plt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,8 +67,8 @@ def plot_tree(
     >>> "".join(text.get_text() for text in ax.texts if text.get_text().isalpha())
     'ABCDEFGHI'
     """
-    import matplotlib.pyplot as plt
     from matplotlib.axes import Axes
+    from matplotlib.ticker import PercentFormatter
 
     checks.instance("ax", ax, Axes | None, "matplotlib axes")
     checks.instance("labels", labels, Callable | None, "a function of the step")
@@ -85,8 +86,6 @@ def plot_tree(
     if style == "labelled":
         texts = [_texts(tree, labels, i) for i in range(steps + 1)]
         return _labelled(tree, ax, texts, letters, probabilities)
-    from matplotlib.ticker import PercentFormatter
-
     ax = ax or plt.subplots()[1]
     (_shape if style == "shape" else _fan)(tree, ax, min(steps, tree.steps - 1))
     ax.set(xlabel="time (years)", ylabel="short rate")
@@ -94,21 +93,21 @@ def plot_tree(
     return ax
 
 
-def _lines(x: Floats, starts: Floats, ends: Floats) -> list[Floats]:
-    """Lines from (x[0], start) to (x[1], end), as a LineCollection takes them."""
-    return [np.column_stack([x, pair]) for pair in zip(starts, ends, strict=True)]
+def _draw_lines(ax: "Axes", x: Floats, starts: Floats, ends: Floats, widths: Any) -> None:
+    """Lines from (x[0], start) to (x[1], end)."""
+    from matplotlib.collections import LineCollection
+
+    lines = [np.column_stack([x, pair]) for pair in zip(starts, ends, strict=True)]
+    ax.add_collection(LineCollection(lines, colors=_LINE, linewidths=widths))
 
 
 def _shape(tree: Drawable, ax: "Axes", last: int) -> None:
-    from matplotlib.collections import LineCollection
-
     rates = [tree.rates(i) for i in range(last + 1)]
     for i in range(last):
         p = tree.probabilities(i)
         nodes, children = np.nonzero(p)[0], tree.children(i)[p > 0]
-        lines = _lines(tree.times[i : i + 2], rates[i][nodes], rates[i + 1][children])
         widths = list(0.2 + p[p > 0])  # a likelier move is a heavier line
-        ax.add_collection(LineCollection(lines, colors=_LINE, linewidths=widths))
+        _draw_lines(ax, tree.times[i : i + 2], rates[i][nodes], rates[i + 1][children], widths)
     times = np.repeat(tree.times[: last + 1], [len(level) for level in rates])
     ax.scatter(times, np.concatenate(rates), s=min(16, 150 / (last + 1)), color=_INK, zorder=3)
     ax.grid(False)
@@ -169,9 +168,6 @@ def _labelled(
 
     So no label lies on a branch or can meet another, however the branches cross.
     """
-    import matplotlib.pyplot as plt
-    from matplotlib.collections import LineCollection
-
     steps = len(texts) - 1
     heights, odds = _heights(tree, steps), [tree.probabilities(i) for i in range(steps)]
     branches = odds[0].shape[1]
@@ -223,8 +219,7 @@ def _labelled(
         places = targets.argsort().argsort() - (branches - 1) / 2  # in the node's column
         starts, ends = heights[i][node] + places[node, branch] * tag[1], targets[node, branch]
         x = np.array([i + edges[i] + tag[0], i + 1 - edges[i + 1]])
-        lines = LineCollection(_lines(x, starts, ends), colors=_LINE, linewidths=0.8)
-        ax.add_collection(lines, autolim=False)
+        _draw_lines(ax, x, starts, ends, 0.8)
         # A label may be narrower than its room, so the branches go on behind it.
         ax.hlines(heights[i + 1], x[1], i + 1, colors=_LINE, linewidths=0.8)
         if not tagged:

@@ -9,7 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +21,7 @@ from trees.dates import Times, When
 from trees.display import as_html
 from trees.lattices.compiled import new_tree
 from trees.lattices.drawing import plot_tree
-
-if TYPE_CHECKING:
-    import pandas as pd
-
+from trees.lazy import pd
 
 _MOVES = {2: ["p_down", "p_up"], 3: ["p_down", "p_middle", "p_up"]}
 
@@ -230,8 +227,6 @@ class Tree(ABC):
         `maturities` are years from today, or dates. `compounding` is "continuous" or the periods
         a year.
         """
-        import pandas as pd
-
         i = self._step(i, self.steps)
         now, given = self.times[i], self.times[i + 1 :] if maturities is None else maturities
         ends = checks.increasing("maturities", self.curve.time(given, "maturities"))
@@ -250,8 +245,6 @@ class Tree(ABC):
         These are `p_down`, `p_middle` and `p_up`. Two factors have nine, from `p_down_down` to
         `p_up_up`, which name the first factor's move and then the second's.
         """
-        import pandas as pd
-
         nodes = sum(self.size(i) for i in range(self.steps))
         if nodes > checks.MAX_NODES:
             raise InputError(
@@ -269,8 +262,6 @@ class Tree(ABC):
         )
 
     def _repr_html_(self) -> str:
-        import pandas as pd
-
         shown = [i for i in range(min(self.steps, 4)) if self.size(i) <= 9]
         title = repr(self) + ("" if len(shown) == self.steps else ", first steps")
         return as_html(title, pd.concat([self._table(i) for i in shown]))
@@ -282,8 +273,6 @@ class Tree(ABC):
         return rates
 
     def _table(self, i: int) -> "pd.DataFrame":
-        import pandas as pd
-
         from trees.lattices import nine_moves  # which loads pandas
 
         columns = self.probabilities(i).T

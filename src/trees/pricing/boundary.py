@@ -1,7 +1,7 @@
 """The short rates at which exercising and waiting are worth the same."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from trees.checks import Floats, InputError
 from trees.display import as_html
 from trees.instruments.base import Instrument
 from trees.lattices.tree import Tree
+from trees.lazy import pd, plt
 from trees.models.base import Model
 from trees.pricing.exercise import watch
 from trees.pricing.tree_nodes import TreeNodes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LIKELY = 1e-9  # of a date's state prices; rarer nodes feel the trimmed edge of the tree
 
@@ -32,14 +30,10 @@ class Boundary:
 
     def to_frame(self) -> "pd.DataFrame":
         """A row a date: the time in years, the rate, and the side on which it is exercised."""
-        import pandas as pd
-
         return pd.DataFrame({"time": self.times, "rate": self.rates, "exercised": self.sides})
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the boundary on the matplotlib axes `ax`, or on new ones, and return them."""
-        import matplotlib.pyplot as plt
-
         ax = ax or plt.subplots()[1]
         for side, marker in (("above", "^"), ("below", "v")):
             if (chosen := np.array(self.sides) == side).any():

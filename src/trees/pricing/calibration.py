@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,11 @@ from trees.checks import SAME_DATE, Floats, InputError
 from trees.display import as_html
 from trees.functions import Piecewise, at
 from trees.instruments.base import Instrument, require
+from trees.lazy import pd
 from trees.models.base import Gaussian, Model
 from trees.pricing.objective import Objective, Pairs, Point
 from trees.pricing.quotes import check_units
 from trees.pricing.unknowns import SCALES, USUAL, Unknowns, numbers
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Quotes = Iterable[tuple[Instrument, float]]
 
@@ -73,8 +71,6 @@ class Calibration:
 
     def to_frame(self) -> "pd.DataFrame":
         """A row a quote: its last expiry in years, and its price, the model's and the residual."""
-        import pandas as pd
-
         prices = np.array([quote for _, quote in self.quotes])
         return pd.DataFrame(
             {
@@ -94,8 +90,6 @@ class Calibration:
         return as_html(*self._summary())
 
     def _summary(self) -> tuple[str, "pd.DataFrame"]:
-        import pandas as pd
-
         status = dict.fromkeys(self.fitted, "fitted") | dict.fromkeys(
             self.unidentified, "not identified"
         )

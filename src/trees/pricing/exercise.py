@@ -1,7 +1,7 @@
 """Where on a tree a right is used, and how likely that is."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +11,11 @@ from trees.instruments.base import Instrument, require
 from trees.instruments.debt import Debt
 from trees.instruments.rate_options import Cap, Floor
 from trees.lattices.tree import Tree
+from trees.lazy import pd
 from trees.models.base import Model
 from trees.pricing.prices import weighted_trees
 from trees.pricing.rollback import rollback
 from trees.pricing.tree_nodes import TreeNodes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _TIE = 1e-12  # a gain this small beside the values is rounding, and nobody exercises for it
 
@@ -40,8 +38,6 @@ def exercise_probabilities(
     >>> exercise_probabilities(bond, HullWhite(Curve.flat(0.04), 0.1, 0.01)).round(2).to_dict()
     {3.0: 0.63, 5.0: 0.16}
     """
-    import pandas as pd
-
     instrument, tree, gains = watch(instrument, model, steps, spread)
     if not gains or isinstance(instrument, Cap | Floor):
         raise InputError(f"this {type(instrument).__name__} pays by rule, and is never exercised")

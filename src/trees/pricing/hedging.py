@@ -1,7 +1,5 @@
 """Hedging one instrument with another over a tree's first step, and along all its paths."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from trees import checks
@@ -9,11 +7,9 @@ from trees.checks import Floats, InputError
 from trees.instruments.base import Instrument
 from trees.instruments.bonds import BondOption, ZeroBond
 from trees.lattices.tree import Tree
+from trees.lazy import pd
 from trees.pricing.prices import price
 from trees.pricing.rollback import node_values
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_REPLAY_STEPS = 16
 
@@ -78,8 +74,6 @@ def hedge_replay(option: BondOption, hedge: ZeroBond, tree: Tree) -> "pd.DataFra
     >>> bool((paths.portfolio - paths.option).abs().max() < 1e-9)
     True
     """
-    import pandas as pd
-
     if not (isinstance(option, BondOption) and isinstance(hedge, ZeroBond)):
         raise InputError("the replay takes a BondOption as option and a ZeroBond as hedge")
     checks.instance("tree", tree, Tree, "a tree, such as model.tree(5, 10)")

@@ -6,7 +6,7 @@ A cap or floor is quoted with one volatility for all its periods.
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -16,9 +16,7 @@ from trees.curve import Curve
 from trees.instruments.base import Instrument, require
 from trees.instruments.european import swaps
 from trees.instruments.rate_options import Cap, Floor, Swaption, swap_rate
-
-if TYPE_CHECKING:
-    import pandas as pd
+from trees.lazy import pd, scipy
 
 Quoted = Cap | Floor | Swaption
 
@@ -108,8 +106,6 @@ def quoted_prices(
     >>> round(price, 4)
     1.5534
     """
-    import pandas as pd
-
     checks.instance("quotes", quotes, pd.DataFrame, "a table from read_option_quotes")
     checks.instance("curve", curve, Curve, "a Curve")
     for column in ("instrument", "expiry", "tenor", "strike", "kind", "quote"):
@@ -131,8 +127,6 @@ def quoted_prices(
 
 def _given(cell: Any) -> Any:
     """A table's cell, or None if it is empty."""
-    import pandas as pd
-
     return None if pd.isna(cell) is True else cell
 
 
@@ -219,8 +213,7 @@ class QuoteFormula:
 
     def _time_values(self, volatilities: Floats) -> tuple[Floats, Floats]:
         """Time values at positive volatilities, and their slopes in those volatilities."""
-        from scipy.special import ndtr
-
+        ndtr = scipy.special.ndtr
         s, lower, upper = volatilities[self._owners] * self._roots, self._lower, self._upper
         d = np.log(lower / upper) / s + s / 2 if self._lognormal else (lower - upper) / s
         density = np.exp(-d * d / 2) / math.sqrt(2 * math.pi)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,13 +15,11 @@ from trees.functions import Piecewise
 from trees.instruments.base import Instrument, require
 from trees.instruments.debt import Debt
 from trees.lattices.tree import Tree
+from trees.lazy import pd
 from trees.models.base import VOLATILITIES, Model
 from trees.pricing.lanes import prices_under
 from trees.pricing.prices import default_steps, price
 from trees.pricing.spreads import spread_pricer
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 KEY_RATES = (0.5, 1, 2, 3, 5, 7, 10, 20, 30)
 SLOPE_SHIFT = 1e-4
@@ -129,8 +127,6 @@ def key_rate_durations(
     >>> key_rate_durations(ZeroBond(4), model, keys=[2, 10]).round(2).tolist()
     [3.0, 1.0]
     """
-    import pandas as pd
-
     value = _relative_value(instrument, model, spread, steps)
     times = checks.increasing("keys", model.curve.time(keys, "keys"))
 

@@ -11,6 +11,7 @@ from trees.curve import Compounding, to_continuous
 from trees.instruments.base import Instrument
 from trees.instruments.debt import CouponDebt, Debt
 from trees.lattices.tree import Branching, Tree
+from trees.lazy import scipy
 from trees.models.base import Model
 from trees.pricing import prices
 from trees.pricing.rollback import rollback
@@ -46,8 +47,6 @@ def oas(
     >>> round(1e4 * oas(bond, tree, 101, compounding=1), 1)
     28.5
     """
-    from scipy.optimize import brentq
-
     checks.instance("bond", bond, Debt, "a Bond, a ZeroBond or a FloatingRateBond")
     checks.instance("model", model, Model | Tree, "a model or a tree")
     checks.instance("clean", clean, bool | np.bool_, "True or False")
@@ -66,7 +65,9 @@ def oas(
     widest = 1.0 if isinstance(compounding, str) or direction > 0 else compounding / 2
     for far in (direction * min(size, widest) for size in _BRACKETS):
         if direction * (value(far) - target) <= 0:
-            return float(brentq(lambda s: value(s) / target - 1, near, far, xtol=1e-14))
+            return float(
+                scipy.optimize.brentq(lambda s: value(s) / target - 1, near, far, xtol=1e-14)
+            )
         near = far
     for side, bound, cause in bounds:
         if side * (bound - target) > 0:

@@ -11,6 +11,7 @@ from trees.checks import SAME_DATE, Floats, InputError
 from trees.curve import from_continuous
 from trees.dates import DAYS, When, as_time, shown
 from trees.instruments.bonds import Bond, ZeroBond
+from trees.lazy import scipy
 
 
 def bond_yield(
@@ -105,7 +106,6 @@ def _years(bond: Bond | ZeroBond, times: Floats) -> Floats:
 
 def _rate(years: Floats, amounts: Floats, price: float) -> float:
     """The continuous rate at which `amounts` are worth `price`."""
-    from scipy.optimize import brentq
 
     def excess(rate: float) -> float:
         exponents = -rate * years  # scaled, so that no rate overflows
@@ -114,5 +114,5 @@ def _rate(years: Floats, amounts: Floats, price: float) -> float:
 
     for bound in (1, 30, 1e4):  # a call tomorrow can yield thousands of percent a year
         if excess(-bound) > 0 > excess(bound):
-            return float(brentq(excess, -bound, bound, xtol=1e-15))
+            return float(scipy.optimize.brentq(excess, -bound, bound, xtol=1e-15))
     raise InputError(f"no yield gives the full price {price:g}; it is in units of the face")

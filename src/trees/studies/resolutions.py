@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import combinations_with_replacement, product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 from trees import checks
 from trees.checks import COUPLINGS, Floats, InputError
 from trees.lattices.two_factor.coupled_probabilities import Coupling, as_coupling
+from trees.lazy import pd
 from trees.studies.correlation import min_steps
 from trees.studies.parallel import Workers, outcomes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 GRID = tuple(k / 4 for k in range(1, 9))
 COLUMN = ["coupling", "rho", "error"]  # what tells the table's columns apart
@@ -50,8 +48,6 @@ def resolution_table(
     1      BM'  0.9   0.01  0.5  1.0    137
     2      BM'  0.9   0.01  1.0  1.0    172
     """
-    import pandas as pd
-
     speeds = np.unique(checks.numbers("grid", grid)).tolist()
     checks.count("the number of values in grid", len(speeds), high=_MOST_VALUES)
     for name, values in {"rhos": rhos, "errors": errors, "couplings": couplings}.items():
@@ -85,8 +81,6 @@ def fit_quadratics(table: "pd.DataFrame") -> "pd.DataFrame":
     >>> fit_quadratics(resolution_table([0.5, 1, 1.5], [0.9], [0.01], ["BM'"])).round().to_numpy()
     array([[-43.,  35., 134., -76.,  74.,  48.]])
     """
-    import pandas as pd
-
     what = "a DataFrame from resolution_table, with at least one row"
     checks.instance("table", table, pd.DataFrame, what)
     if table.empty or not {*COLUMN, "a", "b", "steps"} <= set(table.columns):

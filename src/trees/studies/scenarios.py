@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,15 +17,13 @@ from trees.instruments.base import Instrument, require
 from trees.lattices.grid import merge
 from trees.lattices.needs import Needs
 from trees.lattices.tree import Tree
+from trees.lazy import pd
 from trees.models.base import Model
 from trees.models.g2 import G2
 from trees.pricing.lanes import Discounts, family, fits_lanes, lane_pricer
 from trees.pricing.prices import pricer
 from trees.studies.correlation import min_steps
 from trees.studies.parallel import Workers, outcomes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FEWEST_STEPS = 50  # correlation alone may ask for one step, on which no option can be priced
 
@@ -86,8 +84,6 @@ def revalue(
     0.03    103.66
     0.05     91.08
     """
-    import pandas as pd
-
     columns, rows = _labelled("instruments", instruments), _labelled("models", models)
     steps = None if steps is None else checks.count("steps", steps)
     error = None if error is None else checks.positive("error", error)
