@@ -91,8 +91,8 @@ def day_of(time: Time, today: date) -> date:
     return today + timedelta(round(checks.number("a time in years", time, -500, 500) * DAYS))
 
 
-def shown(time: When) -> str:
-    """A time as a message names it."""
+def shown(time: object) -> str:
+    """A time or a window as a message names it."""
     return f"{time:g}" if isinstance(time, float) else str(time)
 
 

@@ -8,26 +8,26 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, cast
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from trees import checks, dates
 from trees.checks import SAME_DATE, Floats, InputError
 from trees.dates import DAYS, Time, When, as_time, shown
-from trees.functions import Piecewise, stepped
+from trees.functions import Piecewise
 from trees.instruments.base import American, position
 from trees.instruments.dated import MAX_NOTICE, Dated
 from trees.instruments.nodes import Nodes
-from trees.instruments.rights import Right, Rights, checked_rights, described
+from trees.instruments.rights import Right, Rights, checked_rights
 from trees.instruments.schedule import (
     ROUNDING,
     WEEK,
     Schedule,
     Scheduled,
-    Stepped,
     checked_end,
+    checked_principal,
     steps_in,
 )
 from trees.lattices.needs import Needs
@@ -37,6 +37,9 @@ class Debt(Dated):
     """Promised payments that end with the principal at `maturity`."""
 
     maturity: Any
+    face: Any
+    calls: Mapping[Any, float] | None = None
+    puts: Mapping[Any, float] | None = None
 
     @abstractmethod
     def flows(self, after: float = 0.0) -> tuple[Floats, Floats]:
@@ -44,7 +47,7 @@ class Debt(Dated):
 
     def outstanding(self, time: float = 0.0) -> float:
         """The principal that a redemption at `time` (years) would repay."""
-        return float(cast(Any, self).face)
+        return float(self.face)
 
     def accrued(self, time: When = 0.0) -> float:
         """Interest earned since the last coupon: the full price less the clean one."""
@@ -91,15 +94,6 @@ class CouponDebt(Scheduled, Debt):
 
     issued: When | None = None
     notice_days: int = 0
-
-    if TYPE_CHECKING:
-
-        @property
-        def face(self) -> Stepped: ...
-        @property
-        def calls(self) -> Mapping[Any, float] | None: ...
-        @property
-        def puts(self) -> Mapping[Any, float] | None: ...
 
     @property
     @abstractmethod
@@ -224,10 +218,7 @@ class CouponDebt(Scheduled, Debt):
         return times[paid], amounts[paid]
 
     def _check_terms(self, *others: Any) -> None:
-        several = isinstance(self.face, Piecewise)  # which may fall to nothing at maturity
-        face = stepped(
-            "face", self.face, partial(checks.number, low=0) if several else checks.positive
-        )
+        face = checked_principal("face", self.face)
         first = checks.positive("face", face.values[0]) if isinstance(face, Piecewise) else face
         self._keep(
             maturity=checked_end("maturity", self.maturity),
@@ -258,7 +249,7 @@ class CouponDebt(Scheduled, Debt):
                 if times[-1] > self.end + SAME_DATE:
                     fault = f"after maturity ({shown(self.maturity)})"
                 elif self.issued is not None and times[0] < schedule.times[0] - SAME_DATE:
-                    fault = f"before the bond is issued ({described(self.issued)})"
+                    fault = f"before the bond is issued ({shown(self.issued)})"
                 elif times[0] > times[-1]:
                     fault = "a window that ends before it starts"
                 else:
@@ -266,9 +257,7 @@ class CouponDebt(Scheduled, Debt):
                         if last >= notice - SAME_DATE:
                             yield Right(name, max(first, notice), max(last, notice), price)
                     continue
-                raise InputError(
-                    f"a time in {name}, {described(key)}, is {fault}; mend one of them"
-                )
+                raise InputError(f"a time in {name}, {shown(key)}, is {fault}; mend one of them")
 
     def redeemed_on(self, time: Time) -> float:
         """A stated time of redemption in years. A date is rolled as a coupon date is."""

@@ -15,12 +15,11 @@ import numpy as np
 
 from trees import checks
 from trees.checks import SAME_DATE, Floats, InputError, likely_rate, likely_spread
-from trees.dates import DAYS, When
+from trees.dates import DAYS, When, shown
 from trees.functions import Parameter, stepped, varying
 from trees.instruments.base import American, position
 from trees.instruments.debt import CouponDebt
 from trees.instruments.nodes import Nodes
-from trees.instruments.rights import described
 from trees.instruments.schedule import WEEK, Stepped
 from trees.lattices.needs import Needs
 
@@ -184,7 +183,7 @@ class FloatingRateBond(CouponDebt):
             k = schedule.period(first)
             around = " and ".join(map(schedule.shown, schedule.times[k : k + 2]))
             raise InputError(
-                f"a time in {name}, {described(key)}, falls between the coupon dates {around}, "
+                f"a time in {name}, {shown(key)}, falls between the coupon dates {around}, "
                 "and a floating-rate bond is redeemed on those only; move it to one"
             )
         yield from zip(days, days, strict=True)

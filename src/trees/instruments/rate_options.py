@@ -7,9 +7,9 @@ A `basis` makes the first amount larger by a known factor, so every leg is a lis
 
 from bisect import bisect_left
 from dataclasses import KW_ONLY, dataclass, fields
-from functools import cached_property, partial
+from functools import cached_property
 from operator import add, mul
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from trees import checks, dates
 from trees.checks import SAME_DATE, Floats, InputError, likely_rate, likely_spread
 from trees.curve import Curve
 from trees.dates import DAYS, When, as_time, shown
-from trees.functions import Parameter, Piecewise, stepped, varying
+from trees.functions import Parameter, stepped, varying
 from trees.instruments.base import American, checked_exercise, distinct, position, times_in
 from trees.instruments.nodes import Nodes
 from trees.instruments.schedule import (
@@ -27,6 +27,7 @@ from trees.instruments.schedule import (
     Scheduled,
     Stepped,
     checked_end,
+    checked_principal,
     steps_in,
 )
 from trees.lattices.needs import Needs
@@ -43,22 +44,14 @@ class Legs(NamedTuple):
     accruals: list[float]  # the coupon at a rate of 1
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class RateOption(Scheduled):
     """An option on the rates of the periods from `start` to `end`."""
 
-    basis: Parameter = 0.0
-
-    if TYPE_CHECKING:
-
-        @property
-        def strike(self) -> Stepped: ...
-        @property
-        def start(self) -> Any: ...
-        @property
-        def end(self) -> Any: ...
-        @property
-        def notional(self) -> Stepped: ...
+    strike: Stepped
+    start: Any
+    end: Any
+    notional: Stepped
+    basis: Parameter
 
     @cached_property
     def periods(self) -> Schedule:
@@ -86,10 +79,8 @@ class RateOption(Scheduled):
         return Legs(lent, notionals, fixed, accruals)
 
     def _check_terms(self, *others: Any) -> None:
-        several = isinstance(self.notional, Piecewise)  # of which some may be nothing
-        size = partial(checks.number, low=0) if several else checks.positive
         self._keep(
-            notional=stepped("notional", self.notional, size),
+            notional=checked_principal("notional", self.notional),
             strike=stepped("strike", self.strike, likely_rate),
             start=as_time("start", self.start, low=0),
             end=checked_end("end", self.end),
@@ -108,6 +99,7 @@ class _CapOrFloor(RateOption):
     frequency: float = 4
     notional: Stepped = 100
     _: KW_ONLY
+    basis: Parameter = 0.0
     fixing: float | None = None
     sign: ClassVar[int]  # 1 if it pays when rates are high
 
@@ -214,6 +206,7 @@ class Swaption(RateOption):
     exercise: Any = None
     notional: Stepped = 100
     _: KW_ONLY
+    basis: Parameter = 0.0
     lag_days: int = 0
 
     def __post_init__(self) -> None:

@@ -74,9 +74,9 @@ def checked_rights(name: str, given: Any, face: float) -> dict[Any, float] | Non
     rights: dict[Any, float] = {}
     for key, price in given.items():
         key = key if isinstance(key, American) else as_time(f"a time in {name}", key, low=0)
-        price = checks.positive(f"the price in {name} at {described(key)}", price)
+        price = checks.positive(f"the price in {name} at {shown(key)}", price)
         if rights.get(key, price) != price:
-            checks.warn(f"{name} has two prices at {described(key)}; the last, {price:g}, is used")
+            checks.warn(f"{name} has two prices at {shown(key)}; the last, {price:g}, is used")
         rights[key] = price
     for price in rights.values():
         near_face = 0.8 <= price / face <= 1.25 and not 50 < price < 150
@@ -87,7 +87,3 @@ def checked_rights(name: str, given: Any, face: float) -> dict[Any, float] | Non
             )
             break
     return rights
-
-
-def described(key: Any) -> str:
-    return str(key) if isinstance(key, American) else shown(key)

@@ -9,6 +9,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from trees import checks, dates
 from trees.checks import SAME_DATE, InputError
 from trees.curve import Curve
 from trees.dates import DAYS, Time, shown
-from trees.functions import Piecewise
+from trees.functions import Piecewise, stepped
 from trees.instruments.dated import Dated
 
 ROUNDING = 5e-4  # years; a time written to three decimals is this near the one that it stands for
@@ -211,6 +212,12 @@ def checked_end(name: str, value: Any) -> Time:
     if not isinstance(end, date) and end > LONGEST:
         checks.warn(f"{name} is {end:g} years from today; for a day, give a date: '2036-02-15'")
     return end
+
+
+def checked_principal(name: str, value: Any) -> Stepped:
+    """A face or a notional. One that steps may be nothing in some periods."""
+    several = isinstance(value, Piecewise)
+    return stepped(name, value, partial(checks.number, low=0) if several else checks.positive)
 
 
 def steps_in(*terms: Any) -> tuple[Time, ...]:
