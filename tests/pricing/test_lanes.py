@@ -50,16 +50,19 @@ MODELS = {
 
 @pytest.mark.parametrize("deal", DEALS.values(), ids=DEALS)
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-def test_every_instrument_on_a_few_curves(deal, model):
-    expected = [price(deal, replace(model, curve=curve), 40) for curve in CURVES[:4]]
-    assert prices_under(deal, model, CURVES[:4], 40) == pytest.approx(expected, abs=1e-11)
+@pytest.mark.parametrize("spread", [0, 0.007])
+def test_every_instrument_on_a_few_curves(deal, model, spread):
+    expected = [price(deal, replace(model, curve=c), 40, spread=spread) for c in CURVES[:4]]
+    found = prices_under(deal.on(model.curve), model, CURVES[:4], 40, spread)
+    assert found == pytest.approx(expected, abs=1e-11)
 
 
 @pytest.mark.parametrize("name", ["notice", "floater", "bermudan"])
 def test_so_many_curves_that_steps_become_matrices(name):
     deal, model = DEALS[name], MODELS["HullWhite"]
     expected = [price(deal, replace(model, curve=curve)) for curve in CURVES]
-    assert prices_under(deal, model, CURVES * 5) == pytest.approx(expected * 5, abs=1e-11)
+    found = prices_under(deal.on(model.curve), model, CURVES * 5, None, 0)
+    assert found == pytest.approx(expected * 5, abs=1e-11)
 
 
 def test_only_models_alike_but_for_their_curves_are_a_family():

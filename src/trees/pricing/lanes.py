@@ -16,14 +16,14 @@ import numpy as np
 from trees.checks import Floats
 from trees.curve import Curve
 from trees.functions import UserFunction
-from trees.instruments.base import Instrument, require
+from trees.instruments.base import Instrument
 from trees.instruments.payoff import Payoff
 from trees.lattices.needs import Needs
 from trees.lattices.tree import Tree
 from trees.models.base import Model
 from trees.models.g2 import G2
 from trees.models.hull_white import HoLee, HullWhite
-from trees.pricing.prices import price, weighted_trees
+from trees.pricing.prices import pricer, weighted_trees
 from trees.pricing.rollback import rollback
 from trees.pricing.tree_nodes import TreeNodes
 
@@ -34,14 +34,14 @@ _FAINT = 1e-16  # a share of a matrix's column that is lost in rounding
 
 
 def prices_under(
-    instrument: Instrument, model: Model, curves: Sequence[Curve], steps: int | None = None
+    instrument: Instrument, model: Model, curves: Sequence[Curve], steps: int | None, spread: float
 ) -> Floats:
-    """`price(instrument, replace(model, curve=curve), steps)` for each curve, to rounding."""
-    if family(model) and fits_lanes(instrument) and len({curve.today for curve in curves}) == 1:
-        instrument = require(instrument, curves[0])
-        discounts = Discounts(curves, instrument.needs().dates)
-        return lane_pricer(instrument.needs(), model, discounts, steps)(instrument)
-    return np.array([price(instrument, replace(model, curve=curve), steps) for curve in curves])
+    """The price with each of `curves`, which have the same today, in place of the model's."""
+    needs = instrument.needs()
+    if family(model) and fits_lanes(instrument):
+        return lane_pricer(needs, model, Discounts(curves, needs.dates), steps)(instrument, spread)
+    pricers = (pricer(needs, replace(model, curve=curve), steps) for curve in curves)
+    return np.array([value(instrument, spread) for value in pricers])
 
 
 def family(model: Any) -> tuple[Any, ...] | None:
@@ -72,24 +72,24 @@ class Discounts:
             logs = np.array([curve.log_discount(asked) for curve in self.curves])
             self._known.update(zip(new, logs.T, strict=True))
 
-    def forward(self, start: float, ends: list[float], lanes: slice) -> Floats:
-        """P(0, end) / P(0, start): a row an end, a column a lane."""
+    def forward(self, start: float, ends: list[float], lanes: slice, spread: float) -> Floats:
+        """P(0, end) / P(0, start), with `spread` on every rate: a row an end, a column a lane."""
         self.learn([start, *ends])
-        logs = np.array([self._known[time][lanes] for time in (start, *ends)])
+        logs = np.array([self._known[time][lanes] - spread * time for time in (start, *ends)])
         ratios: Floats = np.exp(logs[1:] - logs[0])
         return ratios
 
 
 def lane_pricer(
     needs: Needs, model: Model, discounts: Discounts, steps: int | None
-) -> Callable[[Instrument], Floats]:
-    """A function instrument → its price on each curve, with trees built once for these dates."""
+) -> Callable[..., Floats]:
+    """As `pricer`, but the function gives a price for each curve."""
     bare = replace(model, curve=Curve.flat(0.0, today=model.curve.today))
     weighted = weighted_trees(needs, bare, steps)
     if needs.window:
         discounts.learn(time for _, tree in weighted for time in tree.times.tolist())
     shared = [(weight, _Shared(tree, discounts)) for weight, tree in weighted]
-    return lambda instrument: np.sum([w * each.prices(instrument) for w, each in shared], axis=0)
+    return lambda *deal: np.sum([w * each.prices(*deal) for w, each in shared], axis=0)
 
 
 class _Shared:
@@ -99,12 +99,12 @@ class _Shared:
         self.tree, self.discounts, self.count = tree, discounts, len(discounts.curves)
         self._bands: dict[tuple[int, int], list[tuple[slice, slice, Floats]]] = {}
 
-    def prices(self, instrument: Instrument) -> Floats:
+    def prices(self, instrument: Instrument, spread: float = 0.0) -> Floats:
         widest = self.tree.size(self.tree.steps)
         most = _AT_ONCE // widest // _STACK * _STACK or max(_AT_ONCE // widest, 1)
         parts = (slice(k, min(k + most, self.count)) for k in range(0, self.count, most))
         views = (partial(_Lanes, self, part) for part in parts)
-        return np.concatenate([rollback(instrument, self.tree, view=view)[0] for view in views])
+        return np.concatenate([rollback(instrument, self.tree, 0, spread, v)[0] for v in views])
 
     def roll(self, values: Floats, start: int, stop: int) -> Floats:
         """`tree.roll`. For many lanes over many steps, a product with its matrix is quicker."""
@@ -153,7 +153,7 @@ class _Lanes(TreeNodes):
         return values.ravel()
 
     def _forward(self, ends: list[float]) -> Floats:
-        return self._shared.discounts.forward(self.time, ends, self._part)
+        return self._shared.discounts.forward(self.time, ends, self._part, self.spread)
 
 
 def _bands(matrix: Floats) -> list[tuple[slice, slice, Floats]]:

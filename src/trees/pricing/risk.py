@@ -127,18 +127,15 @@ def key_rate_durations(
     >>> key_rate_durations(ZeroBond(4), model, keys=[2, 10]).round(2).tolist()
     [3.0, 1.0]
     """
-    value = _relative_value(instrument, model, spread, steps)
+    instrument, spread = _checked(instrument, model, spread)
     times = checks.increasing("keys", model.curve.time(keys, "keys"))
 
     def durations(h: float) -> Any:
         peaks = h * np.eye(len(times))
         moves = [partial(np.interp, xp=times, fp=peak) for peak in (*-peaks, *peaks)]
-        if spread:
-            moved = np.array([value(move) for move in moves])
-        else:  # side by side on one tree, where the model allows
-            curves = [model.curve, *map(model.curve.shifted, moves)]
-            found = prices_under(instrument, model, curves, steps)
-            moved = found[1:] / found[0]
+        curves = [model.curve, *map(model.curve.shifted, moves)]
+        found = prices_under(instrument, model, curves, steps, spread)
+        moved = found[1:] / _nonzero(found[0])
         return (moved[: len(times)] - moved[len(times) :]) / (2 * h)
 
     found = _limit("key-rate duration", durations, shift, SLOPE_SHIFT, 0.01)
@@ -192,11 +189,18 @@ def _raised(level: Any, move: float) -> Any:
         return Piecewise(level.ends, np.add(level.values, move))
     if isinstance(level, tuple):
         return level[0], np.add(level[1], move)
-    return partial(_plus, level, move) if callable(level) else level + move
+    return (lambda t: level(t) + move) if callable(level) else level + move
 
 
-def _plus(function: Callable[[Floats], Floats], move: float, t: Floats) -> Floats:
-    return function(t) + move
+def _checked(instrument: Instrument, model: Model, spread: float) -> tuple[Instrument, float]:
+    checks.instance("model", model, Model, _MODEL)
+    return require(instrument, model.curve), checks.likely_rate("spread", spread)
+
+
+def _nonzero(value: float) -> float:
+    if not value:
+        raise InputError("the instrument is worth nothing, so it has no duration or convexity")
+    return value
 
 
 def _relative_value(
@@ -204,16 +208,14 @@ def _relative_value(
     model: Model,
     spread: float,
     steps: int | None,
-    bump: str = "zero",
-    compounding: Compounding | None = None,
-) -> Callable[[Any], float]:
+    bump: str,
+    compounding: Compounding | None,
+) -> Callable[[float], float]:
     """The price after a move of the curve, over the price before."""
-    checks.instance("model", model, Model, _MODEL)
-    instrument, spread = require(instrument, model.curve), checks.likely_rate("spread", spread)
+    instrument, spread = _checked(instrument, model, spread)
     par, needs = checks.choice("bump", bump, ("zero", "par")) == "par", instrument.needs()
-    places = (
-        np.array(needs.dates) * checks.count("steps", 1 if steps is None else steps) / needs.last
-    )
+    steps = None if steps is None else checks.count("steps", steps)
+    places = np.array(needs.dates) * (steps or 1) / needs.last
     textbook = par and steps and np.allclose(places, places.round(), rtol=0, atol=SAME_DATE)
     if compounding is None:
         compounding = steps / needs.last if spread and steps and textbook else "continuous"
@@ -223,8 +225,7 @@ def _relative_value(
         on, count = (moved.tree(needs.last, steps), None) if textbook else (moved, steps)
         return spread_pricer(instrument, on, count, compounding)(spread)
 
-    if not (full := value(model.curve)):
-        raise InputError("the instrument is worth nothing, so it has no duration or convexity")
+    full = _nonzero(value(model.curve))
     frequency = model.curve.par_frequency or getattr(instrument, "frequency", 2)
     move = partial(_par_shifted, model.curve, frequency, needs.last) if par else model.curve.shifted
     return lambda shift: value(move(shift)) / full
@@ -252,11 +253,7 @@ def _par_shifted(curve: Curve, frequency: float, last: float, shift: float) -> C
 
 
 def _limit(
-    name: str,
-    difference: Callable[[float], Slope],
-    shift: float | None,
-    h: float,
-    small: float,
+    name: str, difference: Callable[[float], Slope], shift: float | None, h: float, small: float
 ) -> Slope:
     """`difference(shift)`, or with no shift its limit. Results under `small` count as that size.
 
@@ -264,12 +261,17 @@ def _limit(
     rate before the next decision. So halve `h` until two results agree, and extrapolate from them.
     """
     if shift is not None:
-        return difference(_checked(shift))
+        return difference(checks.likely_rate("shift", checks.positive("shift", shift), WILD_SHIFT))
     difference = cache(difference)
-    h = _widest(difference, h)
     tried: list[tuple[float, float, Slope]] = []
     while h > SMALLEST_SHIFT and len(tried) < 8:
-        wide, narrow = difference(h), difference(h := h / 2)
+        h /= 2
+        try:
+            wide, narrow = difference(2 * h), difference(h)
+        except InputError:  # a model of positive rates refuses a curve moved below zero
+            if h < 2 * SMALLEST_SHIFT:
+                raise
+            continue
         gap = np.abs(narrow - wide).max() / max(np.abs(narrow).max(), small)
         if gap < SETTLED:
             return narrow + (narrow - wide) / 3
@@ -281,21 +283,3 @@ def _limit(
         checks.AccuracyWarning,
     )
     return best
-
-
-def _widest(difference: Callable[[float], Any], h: float) -> float:
-    """The first of h, h/2, … at which the model fits both curves.
-
-    A model of positive rates refuses a curve moved below zero.
-    """
-    while True:
-        try:
-            difference(h)
-            return h
-        except InputError:
-            if (h := h / 2) < 2 * SMALLEST_SHIFT:
-                raise
-
-
-def _checked(shift: Any) -> float:
-    return checks.likely_rate("shift", checks.positive("shift", shift), WILD_SHIFT)
