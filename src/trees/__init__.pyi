@@ -31,13 +31,13 @@ from .pricing.calibration import CalibrationWarning as CalibrationWarning
 from .pricing.calibration import bootstrap_volatility as bootstrap_volatility
 from .pricing.calibration import calibrate as calibrate
 from .pricing.closed_forms import closed_form as closed_form
+from .pricing.estimates import price_with_error as price_with_error
 from .pricing.exercise import exercise_probabilities as exercise_probabilities
 from .pricing.hedging import hedge_ratio as hedge_ratio
 from .pricing.hedging import hedge_replay as hedge_replay
 from .pricing.hedging import rate_delta as rate_delta
 from .pricing.monte_carlo import monte_carlo as monte_carlo
 from .pricing.prices import price as price
-from .pricing.prices import price_with_error as price_with_error
 from .pricing.quotes import bachelier_price as bachelier_price
 from .pricing.quotes import bachelier_volatility as bachelier_volatility
 from .pricing.quotes import black_price as black_price

@@ -224,7 +224,7 @@ def test_the_estimate_is_of_the_price_that_its_steps_give():
 
 
 def test_a_tolerance_out_of_reach_gives_the_best_price_and_a_warning(monkeypatch):
-    monkeypatch.setattr("trees.pricing.prices.MOST_WORK", 1e6)
+    monkeypatch.setattr("trees.pricing.estimates.MOST_WORK", 1e6)
     with pytest.warns(AccuracyWarning, match="tolerance of 1e-15"):
         found = price_with_error(EUROPEAN, HW, 1e-15)
     assert abs(found.value - closed_form(EUROPEAN, HW)) <= found.error < 1e-6

@@ -1,1 +1,1 @@
-"""Instruments, the one rollback that values them, closed forms, risk and calibration."""
+"""The one rollback, closed forms, quotes, risk and calibration."""

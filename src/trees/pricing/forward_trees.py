@@ -21,7 +21,7 @@ from trees.models.base import Model
 from trees.models.hjm import HJM
 from trees.models.hull_white import HullWhite
 from trees.pricing.closed_forms import closed_form
-from trees.pricing.prices import Estimate, Pricer, pricer
+from trees.pricing.prices import Pricer, pricer
 from trees.pricing.rollback import rollback
 
 SAFETY = 1.5  # times the largest sign of error, which then covers the true error 95% of the time
@@ -37,19 +37,21 @@ class ForwardPricer:
         self.needs, self.model, self.steps, self._warned = needs, HJM.of(model), steps, False
 
     def __call__(self, instrument: Instrument, spread: float = 0.0) -> float:
-        return self.estimate(instrument, spread, tolerance=0.0).value
+        return self.estimate(instrument, spread, tolerance=0.0)[0]
 
-    def estimate(self, instrument: Instrument, spread: float, tolerance: float | None) -> Estimate:
-        """It warns of an error past `tolerance`. These trees cannot be refined enough to matter."""
+    def estimate(
+        self, instrument: Instrument, spread: float, tolerance: float | None
+    ) -> tuple[float, float, int]:
+        """The price, its error and its steps. An error past `tolerance` warns, once."""
         if self.steps is None and not spread:
             with suppress(InputError):  # there is none for this instrument or these vols
-                return Estimate(closed_form(instrument, self.model), 0.0, 0)
+                return closed_form(instrument, self.model), 0.0, 0
 
         def on(tree: ForwardTree) -> float:
             return float(rollback(instrument, tree, 0, spread)[0, 0])
 
         if not self.needs.decisions:  # known payments, which any tree values exactly
-            return Estimate(on(self._first), 0.0, self._first.steps)
+            return on(self._first), 0.0, self._first.steps
         values, (shallow, exact) = np.array([on(tree) for tree in self._trees]), self._like
         value, miss = float(values[:4].mean()), on(shallow) - exact(instrument, spread)
         signs = np.ptp(values[:4]) / 2, abs(value - values[4:].mean()), abs(miss)
@@ -63,7 +65,7 @@ class ForwardPricer:
                 f"recombine and so has only {steps} steps; {better} is more accurate",
                 checks.AccuracyWarning,
             )
-        return Estimate(value, error, steps)
+        return value, error, steps
 
     @cached_property
     def _first(self) -> ForwardTree:
