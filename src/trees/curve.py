@@ -69,12 +69,6 @@ class Curve:
     today: datetime.date | None = None
     par_frequency: float | None = None  # coupons a year, if it was built from par yields
 
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        # Trees must see a subclass's own `log_discount`, which the short cut would pass by.
-        if cls.log_discount is not Curve.log_discount:
-            cls.ordered_logs = cls.log_discount  # type: ignore[assignment, method-assign]
-
     @classmethod
     def flat(
         cls, rate: float, compounding: Compounding = "continuous", *, today: When | None = None
@@ -220,11 +214,8 @@ class Curve:
 
     def log_discount(self, t: Times) -> Any:
         """ln P(0, t), which stays finite where P itself underflows."""
-        return self._logs(self._inside(t))[()]
-
-    def ordered_logs(self, times: Floats) -> Any:
-        """`log_discount` of an array of increasing years from 0, with only the last one checked."""
-        return self._logs(times if times.item(-1) <= self.end else self._inside(times))
+        y = self._spline(times := self._inside(t))
+        return -(y + self._on_top(times) if self._added else y)[()]
 
     def discount(self, t: Times) -> Any:
         """P(0, t), today's price of 1 paid at `t`."""
@@ -259,14 +250,12 @@ class Curve:
     def _repr_html_(self) -> str:
         return as_html(repr(self), self.to_frame())
 
-    def _logs(self, times: Floats) -> Any:
-        y = self._spline(times)
-        return -(y + self._on_top(times) if self._added else y)
-
     def _inside(self, t: Times) -> Floats:
         plain = type(t) is np.ndarray and t.dtype == float
         times: Any = t if plain else to_years("t", t, self.today)
-        if times.size and not (times.min() >= 0 and times.max() < self.end + SAME_DATE):
+        # On a short array, finding the extremes' places is three times as quick as min and max.
+        at, end = times.item, self.end + SAME_DATE
+        if times.size and not (at(times.argmin()) >= 0 and at(times.argmax()) < end):
             if (first := checks.numbers("t", times).min()) < 0:
                 since = f", which is {self.today}" if self.today else ""
                 raise InputError(f"t is {first:g}, in the past; times are years from today{since}")

@@ -20,16 +20,8 @@ class Nodes(ABC):
     time: float
     size: int
     spread = 0.0  # added to every rate for discounting
-
-    @property
-    def today(self) -> date | None:
-        """The day from which `time` is counted, if the curve has one."""
-        return None
-
-    @property
-    def grid(self) -> tuple[int, int] | None:
-        """The nodes as rows × columns, if values may be interpolated between them."""
-        return None
+    today: date | None = None  # the day from which `time` is counted, if the curve has one
+    grid: tuple[int, int] | None = None  # rows × columns, if values between nodes can be found
 
     @property
     @abstractmethod

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -136,7 +135,7 @@ class _View(Nodes):
         self, nodes: Nodes, known: dict[Any, Floats], places: tuple[Floats, Floats] | None = None
     ) -> None:
         self._nodes, self._known, self._places = nodes, known, places
-        self.time, self.spread = nodes.time, nodes.spread
+        self.time, self.spread, self.today = nodes.time, nodes.spread, nodes.today
         self.size = len(places[0]) if places else nodes.size
 
     def at(self, rows: Floats, columns: Floats) -> "_View":
@@ -144,10 +143,6 @@ class _View(Nodes):
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._nodes, name)
-
-    @property
-    def today(self) -> date | None:
-        return self._nodes.today
 
     @property
     def rates(self) -> Floats:
@@ -165,7 +160,7 @@ class _View(Nodes):
         values = self._known[key].copy()  # the function may write to it
         if self._places is None:
             return values
-        return interpolated(values.reshape(self._nodes.grid), *self._places)
+        return interpolated(values.reshape(self._nodes.grid or -1), *self._places)
 
 
 class _NodeFunction(UserFunction):

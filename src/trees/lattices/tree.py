@@ -8,7 +8,7 @@ from the lowest rate to the highest.
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from trees.lattices.compiled import new_tree
 from trees.lattices.drawing import plot_tree
 from trees.lazy import pd
 
+Roll = Callable[[Floats, int, int], Floats]
 _MOVES = {2: ["p_down", "p_up"], 3: ["p_down", "p_middle", "p_up"]}
 
 
@@ -171,11 +172,14 @@ class Tree(ABC):
                 )
         return steps
 
-    def present_values(self, i: int, times: Floats, amounts: Floats, spread: float = 0) -> Floats:
+    def present_values(
+        self, i: int, times: Floats, amounts: Floats, spread: float = 0, *, roll: Roll | None = None
+    ) -> Floats:
         """The value at each node of step i of `amounts` paid at increasing `times`.
 
-        `spread` is a continuous rate added to every short rate.
+        `spread` is a continuous rate added to every short rate. `roll` replaces the tree's own.
         """
+        roll = roll or self.roll
         if spread:
             amounts = amounts * np.exp(-spread * (times - self.times[i]))
         dates = times.tolist()
@@ -187,8 +191,8 @@ class Tree(ABC):
             step = steps[-1] if steps else i
             values = np.zeros((1, self.size(step)))
         for paid, amount in reversed(list(zip(steps, amounts.tolist(), strict=False))):
-            step, values = paid, self.roll(values, step, paid) + amount
-        result: Floats = self.roll(values, step, i)[0]
+            step, values = paid, roll(values, step, paid) + amount
+        result: Floats = roll(values, step, i)[0]
         return result
 
     # For users, with nodes from the lowest rate to the highest.

@@ -178,11 +178,7 @@ class _Paths(Nodes):
 
     def __init__(self, ends: Floats, curves: Floats, today: date | None) -> None:
         self.ends, self.curves, self.time, self.size = ends, curves, ends.item(0), curves.shape[1]
-        self._today = today
-
-    @property
-    def today(self) -> date | None:
-        return self._today
+        self.today = today
 
     @property
     def rates(self) -> Floats:

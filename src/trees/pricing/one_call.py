@@ -51,7 +51,7 @@ def price_in_one_call(
         return None
     new_tree(planned_only=True)
     times, decisions = np.array(dates), np.array(needs.decisions, float)
-    table, logs = np.fromiter(chain.from_iterable(terms), float), model.curve.ordered_logs(times)
+    table, logs = np.fromiter(chain.from_iterable(terms), float), model.curve.log_discount(times)
     rows = 2 if isinstance(instrument, Swaption) else 1
     value = _price(times, decisions, table, logs, spread, rows, a, sigma, steps)
     if not math.isfinite(value):

@@ -10,7 +10,7 @@ from trees.checks import Floats, InputError
 from trees.curve import Compounding, to_continuous
 from trees.instruments.base import Instrument
 from trees.instruments.debt import CouponDebt, Debt
-from trees.lattices.tree import Branching, Tree
+from trees.lattices.tree import Tree
 from trees.lazy import scipy
 from trees.models.base import Model
 from trees.pricing import prices
@@ -101,47 +101,38 @@ def spread_pricer(
     weighted = prices.weighted_trees(whole, model, steps)
 
     def value(spread: float) -> float:
-        widened = ((w, _Widened(tree, spread, float(compounding))) for w, tree in weighted)
-        return float(sum(w * rollback(instrument, t, view=_Nodes)[0, 0] for w, t in widened))
+        view = partial(_Periodic, spread, float(compounding))
+        return float(sum(w * rollback(instrument, tree, view=view)[0, 0] for w, tree in weighted))
 
     return value
 
 
-class _Widened(Tree):
-    """`plain` with `spread` added to each node's rate, written with `periods` a year."""
+class _Periodic(TreeNodes):
+    """Nodes with `added` on top of every rate, as that is written with `periods` a year."""
 
-    def __init__(self, plain: Tree, spread: float, periods: float) -> None:
-        super().__init__(plain.curve, plain.times)
-        self.plain, self.spread, self.periods, self.smooth = plain, spread, periods, plain.smooth
+    def __init__(self, added: float, periods: float, tree: Tree, step: int, spread: float) -> None:
+        super().__init__(tree, step, spread)
+        self._added, self._periods = added, periods
 
-    def size(self, i: int) -> int:
-        return self.plain.size(i)
+    def receive(self, rows: Floats, later: int) -> Floats:
+        return self._roll(rows, later, self.step)
 
-    def shape(self, i: int) -> tuple[int, int]:
-        return self.plain.shape(i)
-
-    def node_rates(self, i: int) -> Floats:
-        return self.plain.node_rates(i)
-
-    def branching(self, i: int) -> Branching:
-        raise NotImplementedError("this tree is only rolled back")
-
-    def roll(self, values: Floats, start: int, stop: int) -> Floats:
-        times = self.times
-        while start > stop:
-            i = start - 1
-            if self.smooth:
-                i = max(int(times.searchsorted(times[i] - _BLOCK)), stop)
-            rolled = self.plain.roll(np.vstack([values, np.ones(self.size(start))]), start, i)
-            periods = self.periods * (times[start] - times[i])
-            # (1 + (r + s)/m) = (1 + r/m)·(1 + s/m·d), where d discounts for one period at r.
-            extra = 1 + self.spread / self.periods * rolled[-1] ** (1 / periods)
-            values, start = rolled[:-1] * extra**-periods, i
-        return values
-
-
-class _Nodes(TreeNodes):
-    tree: _Widened
+    def bond(self, times: Floats, amounts: Floats) -> Floats:
+        self.tree.locate(times[-1:])  # which refuses a payment past the tree's end
+        return self.tree.present_values(self.step, times, amounts, roll=self._roll)
 
     def projection(self, maturity: float) -> Floats:
-        return TreeNodes(self.tree.plain, self.step).projection(maturity)
+        return TreeNodes(self.tree, self.step).projection(maturity)
+
+    def _roll(self, values: Floats, start: int, stop: int) -> Floats:
+        tree, times = self.tree, self.tree.times
+        while start > stop:
+            i = start - 1
+            if tree.smooth:
+                i = max(int(times.searchsorted(times[i] - _BLOCK)), stop)
+            rolled = tree.roll(np.vstack([values, np.ones(tree.size(start))]), start, i)
+            periods = self._periods * (times[start] - times[i])
+            # (1 + (r + s)/m) = (1 + r/m)·(1 + s/m·d), where d discounts for one period at r.
+            extra = 1 + self._added / self._periods * rolled[-1] ** (1 / periods)
+            values, start = rolled[:-1] * extra**-periods, i
+        return values

@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -19,17 +18,10 @@ class TreeNodes(Nodes):
     lanes = 1  # copies of the step's nodes, one after another
 
     def __init__(self, tree: Tree, step: int, spread: float = 0.0) -> None:
-        self.tree, self.step, self.spread = tree, step, spread
-        self._lines, columns = tree.shape(step)
-        self.time, self.size = tree.times.item(step), self._lines * columns
-
-    @property
-    def today(self) -> date | None:
-        return self.tree.curve.today
-
-    @property
-    def grid(self) -> tuple[int, int] | None:
-        return self.tree.shape(self.step) if self.tree.smooth else None
+        self.tree, self.step, self.spread, self.today = tree, step, spread, tree.curve.today
+        lines, columns = shape = tree.shape(step)
+        self.time, self.size = tree.times.item(step), lines * columns
+        self.grid = shape if tree.smooth else None
 
     @property
     def rates(self) -> Floats:
@@ -56,7 +48,7 @@ class TreeNodes(Nodes):
         if (k := bisect_left(dates, due + SAME_DATE)) == len(dates):
             return self.bond(times, amounts)
         early, late = dates[k - 1], dates[k]
-        before, then, after = self.tree.curve.ordered_logs(np.array([early, due, late])).tolist()
+        before, then, after = self.tree.curve.log_discount(np.array([early, due, late])).tolist()
         *others, last = amounts.tolist()
         shares = [
             last * (other - due) / (other - t) * math.exp(then - log + self.spread * (t - due))
@@ -65,12 +57,12 @@ class TreeNodes(Nodes):
         return self.bond(np.array([*times.tolist()[:-1], early, late]), np.array(others + shares))
 
     def maximum(self, a: Any, b: Any) -> Floats:
-        if not self.tree.smooth:
+        if not self.grid:
             return super().maximum(a, b)
         if not (type(a) is type(b) is np.ndarray and a.shape == b.shape == (self.size,)):
             both = np.empty((2, self.size))
             both[0], both[1] = a, b
             a, b = both
         out = np.empty(self.size)
-        corrected_maximum(a, b, self._lines, self.lanes, out)
+        corrected_maximum(a, b, self.grid[0], self.lanes, out)
         return out

@@ -58,7 +58,7 @@ class TrinomialTree(Tree):
         self.shift = shift
         if lognormal:  # its fit is too slow uncompiled
             stop_waiting()
-        logs = positive_forwards(curve, times, shift) if lognormal else curve.ordered_logs(times)
+        logs = positive_forwards(curve, times, shift) if lognormal else curve.log_discount(times)
         lean, finest = (NEAREST, FINEST) if self.smooth else (DAGGER, 0.0)
         # The documents draw every node, so a textbook tree shows even those that its fit skips.
         whole = None if self.smooth else Geometry.build(decay, variance, lean)
