@@ -18,7 +18,7 @@ FLAT = Curve.flat(0.04)
 
 
 @pytest.mark.parametrize(
-    "value", [True, np.timedelta64(365, "D"), np.datetime64("2027-01-01", "ns"), "soon", 1j]
+    "value", [np.timedelta64(365, "D"), np.datetime64("2027-01-01", "ns"), "soon", 1j]
 )
 def test_nothing_else_passes_for_a_number(value):
     for given in (value, np.array(value)):
@@ -27,6 +27,14 @@ def test_nothing_else_passes_for_a_number(value):
     for given in (value, np.array([value]), [1.0, value]):
         with pytest.raises(InputError, match="x must be numbers"):
             checks.numbers("x", given)
+
+
+def test_booleans_pass_with_a_warning_in_an_array_and_never_for_one_number():
+    with pytest.warns(InputWarning, match="Booleans"):
+        assert checks.numbers("x", np.array([True, False])).tolist() == [1, 0]
+    for value in (True, np.True_, np.array(True)):
+        with pytest.raises(InputError, match="x must be a number"):
+            checks.number("x", value)
 
 
 def test_numbers_in_text_are_read_with_a_warning():

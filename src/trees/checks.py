@@ -22,8 +22,8 @@ MAX_WORK = 2e10  # nodes visited in one pass through a tree
 COUPLINGS = ("BM", "BM'", "BF")  # here so that the command line can check one without numba
 SAME_DATE = 1e-9  # years; two times closer than this differ by rounding alone
 
-# NumPy would make floats of these: 1 of True, and 365 of a year in days.
-_NOT_NUMBERS = (bool, np.bool_, np.timedelta64, np.datetime64, complex, np.complexfloating)
+# NumPy would make floats of these, such as 365 of a year in days.
+_NOT_NUMBERS = (np.timedelta64, np.datetime64, complex, np.complexfloating)
 
 # Few markets have seen these, while rates of 0.25% and spreads of 0.1% are everyday.
 WILD_RATE, WILD_SPREAD = 0.25, 0.1
@@ -115,7 +115,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value[()]
         if type(value) is not int and (
-            isinstance(value, _NOT_NUMBERS) or not isinstance(value, Real)
+            isinstance(value, (bool, *_NOT_NUMBERS)) or not isinstance(value, Real)
         ):
             raise InputError(f"{name} must be a number, not {value!r:.60}")
     try:
@@ -187,8 +187,8 @@ def _floats(name: str, values: Any) -> Floats:
         array = given.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numbers, not {values!r:.60}") from None
-    if any(issubclass(kind, str | bytes) for kind in kinds):
-        warn(f"{name} is text, {values!r:.60}, which was read as numbers; give numbers")
+    if any(issubclass(kind, str | bytes | bool | np.bool_) for kind in kinds):
+        warn(f"{name} has text or Booleans, {values!r:.60}, which were read as numbers")
     return array
 
 
