@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from trees.checks import Floats, Frozen, InputError
 from trees.curve import Curve
+from trees.dates import Times, When
 from trees.lattices.needs import Needs
 from trees.lattices.tree import Tree
 
@@ -49,11 +49,7 @@ class Model(Frozen, ABC):
 
     @abstractmethod
     def tree(
-        self,
-        horizon: float | None = None,
-        steps: int | None = None,
-        *,
-        times: ArrayLike | None = None,
+        self, horizon: When | None = None, steps: int | None = None, *, times: Times | None = None
     ) -> Tree:
         """The documents' own construction, in `steps` even steps to `horizon`, or on `times`."""
 

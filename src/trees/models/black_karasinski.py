@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from trees import checks
 from trees.checks import InputError
+from trees.dates import Times, When
 from trees.lattices.binomial.reverting import reverting_binomial
 from trees.lattices.grid import tree_times
 from trees.lattices.needs import Needs
@@ -41,10 +41,10 @@ class BlackKarasinski(OneFactor):
 
     def tree(
         self,
-        horizon: float | None = None,
+        horizon: When | None = None,
         steps: int | None = None,
         *,
-        times: ArrayLike | None = None,
+        times: Times | None = None,
         method: str = "regular",
     ) -> Tree:
         """A tree of `steps` even steps to `horizon`, or on `times`; all are years or dates.

@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import exprel
 
 from trees import checks
 from trees.checks import Floats, InputError
 from trees.curve import Curve
+from trees.dates import Times, When
 from trees.functions import Parameter, at, jumps, parameter
 from trees.lattices.grid import merge, pricing_grid, tree_times
 from trees.lattices.needs import Needs
@@ -61,11 +61,7 @@ class ExtendedCIR(Model):
         )
 
     def tree(
-        self,
-        horizon: float | None = None,
-        steps: int | None = None,
-        *,
-        times: ArrayLike | None = None,
+        self, horizon: When | None = None, steps: int | None = None, *, times: Times | None = None
     ) -> LevelTree:
         """The tree in even `steps` to `horizon` years, or on `times` (years or dates)."""
         dates = tree_times(horizon, steps, times, self.curve)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from trees import checks
 from trees.checks import Floats
+from trees.dates import Times, When
 from trees.lattices.grid import merge, pricing_grid, tree_times
 from trees.lattices.needs import Needs
 from trees.lattices.tree import Tree
@@ -79,11 +79,7 @@ class G2(Model, Gaussian):
         )
 
     def tree(
-        self,
-        horizon: float | None = None,
-        steps: int | None = None,
-        *,
-        times: ArrayLike | None = None,
+        self, horizon: When | None = None, steps: int | None = None, *, times: Times | None = None
     ) -> Tree:
         """Two trinomial trees joined by `coupling`, with nine branches from each node.
 

@@ -12,10 +12,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from trees import checks
 from trees.checks import Floats, InputError
+from trees.dates import Times, When
 from trees.functions import UserFunction
 from trees.lattices.grid import merge, tree_times
 from trees.lattices.needs import Needs
@@ -124,11 +124,7 @@ class HJM(Model, Gaussian):
         return tuple(t for vol in self.vols if isinstance(vol, Named) for t in vol.jumps)
 
     def tree(
-        self,
-        horizon: float | None = None,
-        steps: int | None = None,
-        *,
-        times: ArrayLike | None = None,
+        self, horizon: When | None = None, steps: int | None = None, *, times: Times | None = None
     ) -> ForwardTree:
         """The tree in even `steps` to `horizon` years, or on `times` (years or dates).
 

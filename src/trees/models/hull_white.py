@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from trees import checks
 from trees.checks import Floats
-from trees.dates import as_time
+from trees.dates import Times, When, as_time
 from trees.functions import Parameter
 from trees.lattices.grid import tree_times
 from trees.lattices.needs import Needs
@@ -43,10 +43,10 @@ class HullWhite(OneFactor, Gaussian):
 
     def tree(
         self,
-        horizon: float | None = None,
+        horizon: When | None = None,
         steps: int | None = None,
         *,
-        times: ArrayLike | None = None,
+        times: Times | None = None,
         method: str = "regular",
         theta: str = "exact",
     ) -> Tree:
