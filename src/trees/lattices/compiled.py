@@ -19,6 +19,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from trees.display import someone_is_there
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordered sums and fused multiply-adds let any loop vectorise. The other fast-math flags would
@@ -155,12 +157,10 @@ def _stamp(name: str) -> int:
 def _announced() -> Iterator[None]:
     """Say once that a compile has begun, where a person will see it and no file will keep it."""
     first, _Process.announced, shown = not _Process.announced, True, None
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if first and (notebook := getattr(shell, "kernel", None)):
-        if notebook.get_parent().get("content", {}).get("allow_stdin"):  # live, not a batch run
-            display = import_module("IPython.display").display
-            shown = display({"text/plain": _NOTICE}, raw=True, display_id=True)
-    elif first and sys.stderr and "JPY_PARENT_PID" not in os.environ:  # nor a notebook's worker
+    if first and someone_is_there():
+        display = import_module("IPython.display").display
+        shown = display({"text/plain": _NOTICE}, raw=True, display_id=True)
+    elif first and sys.stderr and "JPY_PARENT_PID" not in os.environ:  # not under a notebook
         print(_NOTICE, file=sys.stderr, flush=True)
     try:
         yield

@@ -35,6 +35,11 @@ class Branching(NamedTuple):
     discounts: Floats  # one column if the discount is the same along every branch
 
 
+def lifting_shift(lowest: float) -> float:
+    """The whole percents that raise this forward rate to 1% or more."""
+    return math.ceil(1 - 100 * lowest - 1e-6) / 100
+
+
 def positive_forwards(curve: Curve, times: Floats, shift: float = 0.0) -> Floats:
     """ln P − shift·t at `times`, if it falls in every period as a positive r + shift requires."""
     logs: Floats = curve.log_discount(times) - shift * times
@@ -42,7 +47,7 @@ def positive_forwards(curve: Curve, times: Floats, shift: float = 0.0) -> Floats
     if flat.any():
         i = int(flat.argmax())
         forwards = -np.diff(logs) / np.diff(times) - shift
-        enough = math.ceil(1 - 100 * forwards.min() - 1e-6) / 100  # lifts the lowest to 1% or more
+        enough = lifting_shift(forwards.min())
         lacks = f"forward rate above {-shift:.3%}" if shift else "positive forward rate"
         raise InputError(
             f"period {i + 1}, from {times[i]:.6g} to {times[i + 1]:.6g} years, has no {lacks} "

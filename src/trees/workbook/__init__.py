@@ -1,1 +1,1 @@
-"""File readers, the ledger, figures, report building and the command line."""
+"""What chapters import, the building of reports, and the command line."""

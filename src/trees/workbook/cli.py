@@ -7,7 +7,7 @@ import shlex
 import sys
 import warnings
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import click
 
@@ -21,8 +21,6 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         from trees.checks import InputError
 
-        # Optional to nbformat's jsonschema, which would spend seconds building its grammar.
-        cast(Any, sys.modules).setdefault("rfc3987_syntax", None)
         try:
             return super().invoke(ctx)
         except click.UsageError as error:

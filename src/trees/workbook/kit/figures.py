@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
 import pandas as pd
-from IPython.core.getipython import get_ipython
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from trees.checks import InputError
+from trees.display import someone_is_there
 from trees.workbook import mime
 from trees.workbook.kit.text import emit
 
@@ -99,14 +99,14 @@ def explore(draw: Callable[..., Figure | Axes], caption: str, alt: str, **ranges
     """
     # Drawn outside any widget, so that an error stops the notebook.
     png, size = _render(draw(**{name: spec[0] for name, spec in ranges.items()}))
-    view = _view(_panel(draw, ranges, png, size["width"])) if _someone_is_there() else {}
+    view = _view(_panel(draw, ranges, png, size["width"])) if someone_is_there() else {}
     names = " and ".join(", ".join(f"`{name}`" for name in ranges).rsplit(", ", 1))
     _present(png, size, f"{caption} In JupyterLab you can move {names}.", alt, view)
 
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
     """Iterate under a progress bar, which a batch run leaves out of its stored outputs."""
-    if not _someone_is_there():
+    if not someone_is_there():
         yield from items
         return
     import ipywidgets
@@ -122,12 +122,6 @@ def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterat
 def _view(widget: Any) -> dict[str, Any]:
     """A widget without its text form, so that nbval passes a notebook saved from JupyterLab."""
     return {mime.WIDGET_VIEW: {"model_id": widget.model_id, "version_major": 2, "version_minor": 0}}
-
-
-def _someone_is_there() -> bool:
-    """JupyterLab lets a cell ask for input; papermill and nbval do not."""
-    kernel = getattr(get_ipython(), "kernel", None)
-    return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
 
 
 def _render(drawing: Figure | Axes) -> tuple[bytes, dict[str, int]]:

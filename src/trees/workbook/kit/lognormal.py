@@ -1,12 +1,10 @@
 """What a chapter on a lognormal model does with a curve that the model cannot fit."""
 
-import math
-
 import numpy as np
 
 from trees.checks import Floats, InputError
 from trees.curve import Curve
-from trees.lattices.tree import positive_forwards
+from trees.lattices.tree import lifting_shift, positive_forwards
 from trees.workbook.kit.text import escape, say
 
 _POSITIVE = 1e-7  # a smaller forward rate may be rounding noise around zero
@@ -44,6 +42,6 @@ def raised_if_needed(curve: Curve, times: Floats) -> Curve:
 
 
 def _lift(curve: Curve, times: Floats) -> tuple[float, float]:
-    """The lowest forward rate, and if need be the whole percents that raise it to 1% or more."""
+    """The lowest forward rate, and if need be the shift that lifts it."""
     lowest = float(np.min(-np.diff(curve.log_discount(times)) / np.diff(times)))
-    return lowest, 0.0 if lowest > _POSITIVE else math.ceil(1 - 100 * lowest - 1e-6) / 100
+    return lowest, 0.0 if lowest > _POSITIVE else lifting_shift(lowest)

@@ -4,6 +4,8 @@ from collections import defaultdict
 
 from markupsafe import Markup
 
+from trees.lattices.trinomial.kernels import branch
+
 _STEPS, _J_MAX = 18, 5
 _PULL = 0.184 / (_J_MAX - 0.5)  # a·Δt, for which the tree stops widening at that node
 _ACROSS, _UP = 38, 15  # pixels a step, and a node
@@ -20,12 +22,10 @@ def svg() -> Markup:
         for j, chance in chances.items():
             x, y = place(i, j)
             dots.append(f'<circle cx="{x}" cy="{y:.1f}" r="{1.2 + 4.5 * chance**0.5:.1f}"/>')
-            middle = max(min(j, _J_MAX - 1), 1 - _J_MAX)
-            offset = j * (1 - _PULL) - middle
-            for move in (-1, 0, 1) if i < _STEPS else ():
-                p = 1 / 6 + offset * (offset + move) / 2 if move else 2 / 3 - offset**2
-                later[middle + move] += chance * p
-                end, width = place(i + 1, middle + move), 0.3 + 3.5 * (chance * p) ** 0.5
+            middle, down, up, _ = branch(j * (1 - _PULL), 1 / 3, _J_MAX)
+            for move, p in enumerate((down, 1 - down - up, up), -1) if i < _STEPS else ():
+                later[child := int(middle) + move] += chance * p
+                end, width = place(i + 1, child), 0.3 + 3.5 * (chance * p) ** 0.5
                 lines.append(
                     f'<path d="M{x} {y:.1f}L{end[0]} {end[1]:.1f}" stroke-width="{width:.2f}"/>'
                 )
