@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import runpy
+import sys
 from pathlib import Path
 
 import pytest
@@ -46,3 +48,15 @@ def test_help_at_the_prompt_names_each_parameter_and_has_an_example(name):
         abstract = inspect.isabstract(thing) or thing is trees.Curve  # never called by a user
         for parameter in () if abstract else inspect.signature(thing).parameters:
             assert re.search(rf"\b{parameter}\b", thing.__doc__), parameter
+
+
+def test_a_page_is_rewritten_between_its_marks_only(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "QuantLib", None)
+    page = tmp_path / "page.md"
+    page.write_text("before\n<!-- fits -->\nstale\n<!-- end -->\nafter\n")
+    refresh = runpy.run_path(ROOT / "docs/refresh_benchmarks.py")["refresh"]
+    with pytest.warns(trees.InputWarning, match="FinancePy did not run"):
+        refresh(page, financepy=sys.executable, full=False)
+    lines = page.read_text("utf-8").splitlines()
+    assert lines[:3] == ["before", "<!-- fits -->", "| tree | our time | our error | our memory |"]
+    assert lines[7:] == ["<!-- end -->", "after"]

@@ -6,7 +6,6 @@ import sys
 import numpy as np
 import pytest
 
-from trees import InputWarning
 from trees.studies.speed import benchmarks, measurements, peers, stopwatch, workloads
 
 
@@ -93,14 +92,3 @@ def test_both_whole_programs_print_the_reference_price():
     for code in (measurements.PROGRAM.format(1), peers.quantlib_program()):
         printed = float(stopwatch.launched(code).result)
         assert printed == pytest.approx(benchmarks.REFERENCES["HullWhite"], abs=1e-4)
-
-
-def test_a_page_is_rewritten_between_its_marks_only(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "QuantLib", None)
-    page = tmp_path / "page.md"
-    page.write_text("before\n<!-- fits -->\nstale\n<!-- end -->\nafter\n")
-    with pytest.warns(InputWarning, match="FinancePy did not run"):
-        measurements.refresh(page, financepy=sys.executable, full=False)
-    lines = page.read_text("utf-8").splitlines()
-    assert lines[:3] == ["before", "<!-- fits -->", "| tree | our time | our error | our memory |"]
-    assert lines[7:] == ["<!-- end -->", "after"]

@@ -1,8 +1,6 @@
 """The tables of the chapter on benchmarks and of docs/benchmarks.md, as text to be shown.
 
-Each takes `full`: five runs at full size, rather than one cut down. To rewrite the page's figures:
-
-    python -m trees.studies.speed.measurements docs/benchmarks.md [FinancePy's python]
+Each takes `full`: five runs at full size, rather than one cut down.
 """
 
 import math
@@ -10,7 +8,6 @@ import os
 import platform
 import re
 import statistics
-import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -209,22 +206,6 @@ def node_costs(full: bool = False) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["tree", "backward", "forward", "ideal", "backward ÷ ideal"])
 
 
-def refresh(page: Path, financepy: str | None = None, full: bool = True) -> None:
-    """Measure anew all that stands between `<!-- name -->` and `<!-- end -->` in `page`."""
-
-    def measured(found: re.Match[str]) -> str:
-        name = found[1]
-        if name == "machine":
-            return f"<!-- {name} -->\n{machine()}.\n<!-- end -->"
-        frame = fits(full, financepy) if name == "fits" else globals()[name](full)
-        rows = [frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()]
-        lines = [f"| {' | '.join(row)} |" for row in rows]
-        return "\n".join([f"<!-- {name} -->", *lines, "<!-- end -->"])
-
-    text = re.sub(r"<!-- (\w+) -->.*?<!-- end -->", measured, page.read_text("utf-8"), flags=re.S)
-    page.write_text(text, "utf-8")
-
-
 def _runs(full: bool) -> int:
     checks.instance("full", full, bool, "True or False")
     return 5 if full else 1
@@ -261,7 +242,3 @@ def _beside(title: str, peer: str, sides: dict[str, tuple[Side, Side]]) -> pd.Da
         for work, (ours, theirs) in sides.items()
     )
     return frame.loc[:, (frame != "").any()]
-
-
-if __name__ == "__main__":
-    refresh(Path(sys.argv[1]), sys.argv[2] if sys.argv[2:] else None)
