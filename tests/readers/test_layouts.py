@@ -211,6 +211,24 @@ def test_a_stated_time_beats_a_name(file, week):
 
 
 @pytest.mark.parametrize(
+    ("header", "row"), [("years,days", "{t},{days}"), ("months,days", "{months},{days}")]
+)
+def test_a_count_of_days_gives_way_to_the_time_stated_before_it(file, header, row):
+    rows = [row.format(t=t, months=12 * t, days=365 * t + 2) + ",4" for t in QUOTES]
+    assert inspect_curve(file("\n".join([f"{header},rate", *rows]))).times.tolist() == [*QUOTES]
+
+
+def test_digits_over_the_only_quotes_date_a_plain_table(file):
+    reading = inspect_curve(file(down("maturity,20300131", "{},{}")))
+    assert (reading.kind, reading.date) == ("zero", DAY)
+
+
+def test_an_update_dates_the_quotes_if_nothing_else_does(file):
+    rows = "1Y,3,2030-01-31,2031-01-31\n2Y,4,2030-01-31,2032-01-31"
+    assert read_curve(file(f"tenor,rate,updated,end date\n{rows}")).today == DAY
+
+
+@pytest.mark.parametrize(
     "days", [("2027-03-18", "2031-03-17"), ("18/03/2027", "17/03/2031"), ("46464", "47924")]
 )
 @pytest.mark.parametrize("name", ["date", "Maturity"])

@@ -45,6 +45,8 @@ def find_quotes(rows: list[Row], source: Source, wanted: Wanted) -> Quotes:
     days, keys, across = _roles(table, timely, others, today)
     if not (days or keys or across):
         raise no_table(rows, "maturities. Head a column 'maturity'")
+    if keys and keys[0] not in dated and not (days or today):  # "last update" is better than none
+        days = [k for k in dated if k not in timely and table.variety(k) == 1][:1]
     others = [k for k in others if k not in keys]
     over = {} if days or across else headings.dates_across(table, others)
     ours, rivals, name = list(over), list[int](), ""
@@ -84,6 +86,7 @@ def find_quotes(rows: list[Row], source: Source, wanted: Wanted) -> Quotes:
 
     if grid := bool(over or (across and days)):
         corner = table.names[(days or keys)[0]]
+        grid = not (len(over) == 1 and over[ours[0]].isdigit())  # `t,20300131` is a plain table
     else:  # a lone row of quotes is named at its start
         corner = table.body[0].label if across and table.lead else ""
     prose = name == "*" or (across and len(name) > headings.SHORT_NAME)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections import Counter
 from itertools import pairwise
 from typing import Any
 
@@ -86,7 +87,9 @@ def maturities_down(
                 f" and {row.at(k)!r} under {names[1]!r}. See {flag('maturity_column', *names)}."
             )
     # A stated time beats a tenor's name, since 1W may be nine days off, and a date beats both.
-    odd = {k: int(np.sum(np.round(12 * each, 3) % 1 > 0)) for k, each in agreed.items()}  # months
+    # Of two stated times, years that are no whole months win. Days lack a day count, so do not.
+    exact = [k for k in agreed if k == first or cells.period(table.names[k]) == 1]
+    odd = Counter({k: int(np.sum(np.round(12 * agreed[k], 3) % 1 > 0)) for k in exact})
     best = sorted(agreed, key=lambda k: (parsers[k] is not cells.date, k not in numeric, -odd[k]))
     merged = pd.DataFrame(agreed)[best].bfill(axis=1)[best[0]].to_numpy()
     if np.isnan(merged).any():
