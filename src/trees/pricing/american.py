@@ -28,11 +28,6 @@ LONG_GAP, FIRST_PART = 0.2, 1 / 3
 CROWDED = 2.5
 
 
-def default_steps(needs: Needs, model: Model) -> int:
-    """The steps of the finest tree."""
-    return max(2 * model.default_steps(needs), LEAST_STEPS[model.dimensions])
-
-
 def extrapolated(needs: Needs, model: Model, steps: int) -> list[tuple[float, Tree]]:
     """Trees of about …, `steps` / 2 and `steps` steps to the window's end, with their weights."""
     powers: tuple[float, ...] = POWERS_WITH_JUMPS if needs.jumps else POWERS

@@ -81,9 +81,8 @@ def weighted_trees(
 
 def default_steps(needs: Needs, model: Model) -> int:
     """The steps that `price` takes unless told. Giving them holds the grid under a bump of σ."""
-    return (
-        american.default_steps(needs, model) if _has_window(needs) else model.default_steps(needs)
-    )
+    usual = model.default_steps(needs)
+    return max(2 * usual, american.LEAST_STEPS[model.dimensions]) if _has_window(needs) else usual
 
 
 def _has_window(needs: Needs) -> bool:
