@@ -7,7 +7,6 @@ from trees import checks
 from trees.instruments.base import Instrument, require
 from trees.lattices.tree import Tree
 from trees.models.base import Model
-from trees.pricing.forward_trees import ForwardPricer
 from trees.pricing.one_call import price_in_one_call
 from trees.pricing.prices import default_steps, weighted_trees, weighted_value
 
@@ -49,8 +48,9 @@ def price_with_error(
     checks.instance("model", model, Model, "a model, which can build finer trees")
     tolerance = None if tolerance is None else checks.positive("tolerance", tolerance)
     if not (form := model.short_rate_form()):
-        trees = ForwardPricer(instrument.needs(), model)
-        return Estimate(*trees.estimate(instrument, 0.0, tolerance))
+        from trees.pricing.forward_trees import ForwardPricer  # which builds on this module
+
+        return ForwardPricer(instrument.needs(), model).estimate(instrument, 0.0, tolerance)
 
     tried = []
     for found in _refinements(instrument, form):

@@ -21,6 +21,7 @@ from trees.models.base import Model
 from trees.models.hjm import HJM
 from trees.models.hull_white import HullWhite
 from trees.pricing.closed_forms import closed_form
+from trees.pricing.estimates import Estimate
 from trees.pricing.prices import Pricer, pricer
 from trees.pricing.rollback import rollback
 
@@ -37,21 +38,19 @@ class ForwardPricer:
         self.needs, self.model, self.steps, self._warned = needs, HJM.of(model), steps, False
 
     def __call__(self, instrument: Instrument, spread: float = 0.0) -> float:
-        return self.estimate(instrument, spread, tolerance=0.0)[0]
+        return self.estimate(instrument, spread, tolerance=0.0).value
 
-    def estimate(
-        self, instrument: Instrument, spread: float, tolerance: float | None
-    ) -> tuple[float, float, int]:
-        """The price, its error and its steps. An error past `tolerance` warns, once."""
+    def estimate(self, instrument: Instrument, spread: float, tolerance: float | None) -> Estimate:
+        """It warns of an error past `tolerance`. These trees cannot be refined enough to matter."""
         if self.steps is None and not spread:
             with suppress(InputError):  # there is none for this instrument or these vols
-                return closed_form(instrument, self.model), 0.0, 0
+                return Estimate(closed_form(instrument, self.model), 0.0, 0)
 
         def on(tree: ForwardTree) -> float:
             return float(rollback(instrument, tree, 0, spread)[0, 0])
 
         if not self.needs.decisions:  # known payments, which any tree values exactly
-            return on(self._first), 0.0, self._first.steps
+            return Estimate(on(self._first), 0.0, self._first.steps)
         values, (shallow, exact) = np.array([on(tree) for tree in self._trees]), self._like
         value, miss = float(values[:4].mean()), on(shallow) - exact(instrument, spread)
         signs = np.ptp(values[:4]) / 2, abs(value - values[4:].mean()), abs(miss)
@@ -65,7 +64,7 @@ class ForwardPricer:
                 f"recombine and so has only {steps} steps; {better} is more accurate",
                 checks.AccuracyWarning,
             )
-        return value, error, steps
+        return Estimate(value, error, steps)
 
     @cached_property
     def _first(self) -> ForwardTree:

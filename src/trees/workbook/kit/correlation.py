@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
 from trees.checks import COUPLINGS
-from trees.studies.resolutions import COLUMN, TERMS
 from trees.workbook.kit.figures import COLORS, MARKERS, chart, panels
 from trees.workbook.kit.published import Digits, published
 
@@ -21,6 +20,8 @@ _VISIBLE = 1e-9  # of the largest state price; a node with less would only widen
 
 def auers_table() -> pd.DataFrame:
     """Table 1 as printed, laid out as `fit_quadratics` lays out its fits."""
+    from trees.studies.resolutions import COLUMN, TERMS  # slow to load, and few chapters need it
+
     columns = pd.MultiIndex.from_product(
         [COUPLINGS, (0.9, 0.95), (0.02, 0.01, 0.005)], names=COLUMN
     )
