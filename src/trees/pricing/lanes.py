@@ -89,7 +89,12 @@ def lane_pricer(
     if needs.window:
         discounts.learn(time for _, tree in weighted for time in tree.times.tolist())
     shared = [(weight, _Shared(tree, discounts)) for weight, tree in weighted]
-    return lambda *deal: np.sum([w * each.prices(*deal) for w, each in shared], axis=0)
+
+    def value(instrument: Instrument, spread: float = 0.0) -> Floats:
+        total: Floats = np.sum([w * each.prices(instrument, spread) for w, each in shared], axis=0)
+        return total
+
+    return value
 
 
 class _Shared:
@@ -99,7 +104,7 @@ class _Shared:
         self.tree, self.discounts, self.count = tree, discounts, len(discounts.curves)
         self._bands: dict[tuple[int, int], list[tuple[slice, slice, Floats]]] = {}
 
-    def prices(self, instrument: Instrument, spread: float = 0.0) -> Floats:
+    def prices(self, instrument: Instrument, spread: float) -> Floats:
         widest = self.tree.size(self.tree.steps)
         most = _AT_ONCE // widest // _STACK * _STACK or max(_AT_ONCE // widest, 1)
         parts = (slice(k, min(k + most, self.count)) for k in range(0, self.count, most))

@@ -12,6 +12,7 @@ from trees.models.base import Model
 from trees.pricing import american
 from trees.pricing.one_call import price_in_one_call
 from trees.pricing.rollback import rollback
+from trees.pricing.tree_nodes import TreeNodes
 
 Pricer = Callable[..., float]
 
@@ -43,16 +44,19 @@ def pricer(needs: Needs, model: Model | Tree, steps: int | None = None) -> Price
     if isinstance(model, Model) and not (
         model.short_rate_form() if steps is None else model.recombines
     ):
-        from trees.pricing.forward_trees import ForwardPricer  # which is slow to load
+        from trees.pricing.forward_trees import ForwardPricer  # which builds on this module
 
         return ForwardPricer(needs, model, steps)
     return partial(weighted_value, weighted_trees(needs, model, steps))
 
 
 def weighted_value(
-    weighted: list[tuple[float, Tree]], instrument: Instrument, spread: float = 0.0
+    weighted: list[tuple[float, Tree]],
+    instrument: Instrument,
+    spread: float = 0.0,
+    view: Callable[..., TreeNodes] = TreeNodes,
 ) -> float:
-    return float(sum(w * rollback(instrument, tree, 0, spread)[0, 0] for w, tree in weighted))
+    return float(sum(w * rollback(instrument, tree, 0, spread, view)[0, 0] for w, tree in weighted))
 
 
 def weighted_trees(

@@ -14,7 +14,6 @@ from trees.lattices.tree import Tree
 from trees.lazy import scipy
 from trees.models.base import Model
 from trees.pricing import prices
-from trees.pricing.rollback import rollback
 from trees.pricing.tree_nodes import TreeNodes
 
 _BRACKETS = (0.01, 0.1, 0.3, 1.0)  # spreads tried in turn, until one passes the price
@@ -102,7 +101,7 @@ def spread_pricer(
 
     def value(spread: float) -> float:
         view = partial(_Periodic, spread, float(compounding))
-        return float(sum(w * rollback(instrument, tree, view=view)[0, 0] for w, tree in weighted))
+        return prices.weighted_value(weighted, instrument, view=view)
 
     return value
 
